@@ -1,0 +1,109 @@
+"""The error for bad input, and the checks that parameters share."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import timedelta
+from difflib import get_close_matches
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+Duration = str | timedelta | np.timedelta64
+
+
+class InputError(ValueError):
+    """Bad input. The message says what is wrong, where, and what to do."""
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    at_least: float | None = None,
+    above: float | None = None,
+    at_most: float | None = None,
+    below: float | None = None,
+    unlimited: bool = False,
+) -> float:
+    """`value` as a float, if it lies within the bounds. `unlimited` admits infinity."""
+    if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    number = float(value)
+    if math.isinf(number) and not unlimited:
+        raise InputError(f"{name} must be finite, not {number}.")
+    if at_least == 0 and number < 0:
+        raise InputError(f"{name} must not be negative, but is {number:g}.")
+    for words, bound, holds in (
+        ("at least", at_least, number.__ge__),
+        ("above", above, number.__gt__),
+        ("at most", at_most, number.__le__),
+        ("below", below, number.__lt__),
+    ):
+        if bound is not None and not holds(float(bound)):
+            raise InputError(f"{name} must be {words} {bound:g}, but is {number:g}.")
+    return number
+
+
+def check_count(name: str, value: object, *, at_least: int = 1) -> int:
+    """`value` as an int, if it is a whole number that is large enough."""
+    number = check_number(name, value, at_least=at_least)
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number, but is {number:g}.")
+    return int(number)
+
+
+def check_duration(name: str, value: Duration, *, zero: bool = False) -> pd.Timedelta:
+    """`value` as a positive length of time. A bare number is refused: it has no unit."""
+    if zero and str(value).strip() == "0":
+        return pd.Timedelta(0)
+    duration = pd.NaT
+    try:
+        if isinstance(value, timedelta | np.timedelta64):
+            duration = pd.Timedelta(value)
+        elif isinstance(value, str) and re.search("[a-zA-Z:]", value):
+            # pandas wants days in upper case and every other unit in lower case.
+            text = re.sub(r"(?<=[\d ])d\b", "D", value.strip().lower())
+            duration = pd.Timedelta(f"1{text}" if text.isalpha() else text)
+    except (ValueError, OverflowError):
+        pass
+    if pd.isna(duration):
+        raise InputError(f'{name} must be a length of time such as "5min" or "1h", not {value!r}.')
+    if duration < pd.Timedelta(0) or (duration == pd.Timedelta(0) and not zero):
+        raise InputError(f"{name} must be longer than zero, but is {value!r}.")
+    return duration
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the `known`, with the nearest as a hint."""
+    known = list(known)
+    nearest = get_close_matches(str(name).lower(), known, n=1)
+    hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
+    return InputError(f'Unknown {kind} "{name}".{hint} Choose from: {", ".join(known)}.')
+
+
+def spell_duration(duration: timedelta) -> str:
+    """A length of time as a person would write it.
+
+    >>> spell_duration(timedelta(minutes=1280))
+    '21 h 20 min'
+    """
+    rest = duration.total_seconds()
+    parts = []
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        whole, rest = divmod(rest, size)
+        if whole:
+            parts.append(f"{whole:,.0f} {unit}")
+    if rest or not parts:
+        parts.append(f"{rest:g} s")
+    return " ".join(parts)
+
+
+def spell_count(count: int, noun: str) -> str:
+    """A count with its noun.
+
+    >>> spell_count(1, "gap"), spell_count(1200, "step")
+    ('1 gap', '1,200 steps')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

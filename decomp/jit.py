@@ -1,0 +1,98 @@
+"""Compile time-stepping kernels with Numba, at their first call and not at import."""
+
+import functools
+import inspect
+import logging
+import os
+import threading
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_inlined: dict[Callable[..., Any], bool] = {}  # each with whether Numba knows of it yet
+_lock = threading.RLock()
+
+
+def inlined(function: Function) -> Function:
+    """Mark a plain function that kernels call. It is compiled into each of them."""
+    _inlined[function] = False
+    return function
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` when it is first called, and cache it on disk. It releases the GIL."""
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            with _lock:
+                compiled = compiled or _compile(function, arguments)
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    import numba
+    from numba.core import event
+    from numba.extending import register_jitable
+
+    if numba.config.DISABLE_JIT:
+        return function
+    callees = list(_callees(function))
+    for callee in callees:
+        if not _inlined[callee]:
+            register_jitable(forceinline=True, error_model="numpy")(callee)
+            _inlined[callee] = True
+
+    # Numba's cache watches only the kernel's own file. Naming the entry after the code inlined
+    # from other files keeps it from going stale.
+    sources = "".join(inspect.getsource(callee) for callee in callees)
+    function.__qualname__ = f"{function.__name__}_{zlib.crc32(sources.encode()):08x}"
+
+    class Announcer(event.Listener):
+        def on_start(self, _: object) -> None:
+            _announce()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    def build(cache: bool) -> Any:
+        # Python's error model tests each division for zero, which rules out vector instructions.
+        dispatcher = numba.njit(nogil=True, error_model="numpy", cache=cache)(function)
+        with event.install_listener("numba:compile", Announcer()):
+            dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
+        return dispatcher
+
+    try:
+        return build(cache=True)
+    except (RuntimeError, OSError):  # neither the package's folder nor the user's is writable
+        return build(cache=False)
+
+
+def _callees(function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
+    for name in function.__code__.co_names:
+        callee = function.__globals__.get(name)
+        if inspect.isfunction(callee) and callee in _inlined:
+            yield callee
+            yield from _callees(callee)
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("bandstore").warning(
+        "Compiling the kernels for this machine. Later runs use the cache."
+    )
+
+
+if hasattr(os, "register_at_fork"):
+    # A child that is forked while another thread compiles would wait for the lock for ever.
+    os.register_at_fork(
+        before=_lock.acquire,
+        after_in_parent=_lock.release,
+        after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]
+    )

@@ -1,0 +1,161 @@
+"""The signal contract: finite values at a regular step, and which of them count."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from decomp.checks import Duration, InputError, check_duration, spell_duration, unknown
+
+Floats: TypeAlias = NDArray[np.float64]
+SignalLike: TypeAlias = "pd.Series | pd.DataFrame | NDArray[Any] | Sequence[float] | Signal"
+
+HOURS_A_YEAR = 365 * 24
+SYNTHETIC_NOTE = "This record is synthetic: made-up data, not measurements."
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A checked copy of the caller's signal. It is zero wherever it is not `valid`."""
+
+    values: Floats
+    valid: NDArray[np.bool_]
+    index: pd.Index
+    step: pd.Timedelta
+    synthetic: bool = False
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def step_minutes(self) -> float:
+        return float(self.step.total_seconds() / 60)
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def years(self) -> float:
+        """Valid time, in years of 365 days."""
+        return int(self.valid.sum()) * self.step_hours / HOURS_A_YEAR
+
+    def take(self, positions: slice | NDArray[np.intp]) -> "Signal":
+        """The steps at `positions`, joined end to end."""
+        return replace(
+            self,
+            values=self.values[positions],
+            valid=self.valid[positions],
+            index=self.index[positions],
+        )
+
+
+def as_signal(signal: SignalLike, step: Duration | None = None, name: str = "error") -> Signal:
+    """Check a series, array or list, or the column `name` of a record."""
+    if isinstance(signal, Signal):
+        return signal
+    synthetic = bool(getattr(signal, "attrs", {}).get("synthetic", False))
+    valid = None
+    if isinstance(signal, pd.DataFrame):
+        valid = _valid_steps(signal)
+        signal = _column(signal, name)
+    values = _values(signal, name)
+    index = signal.index if isinstance(signal, pd.Series) else pd.RangeIndex(len(values))
+    if valid is None:
+        valid = np.ones(len(values), dtype=bool)
+    values[~valid] = 0.0
+    _check_finite(values, index, name)
+    return Signal(values, valid, index, _step(index, step, name), synthetic)
+
+
+def forecast_error(actual: Floats, forecast: Floats, kind: str = "generation") -> Floats:
+    """Actual less forecast (Bitaraf, Eq. 4-8), turned for a load so that surplus is positive."""
+    return surplus_sign(kind) * (actual - forecast)
+
+
+def surplus_sign(kind: str) -> int:
+    """+1 if more than was forecast is a surplus, as for generation; -1 for a load."""
+    signs = {"generation": 1, "load": -1}
+    if kind not in signs:
+        raise unknown("kind", kind, signs)
+    return signs[kind]
+
+
+def _column(record: pd.DataFrame, name: str) -> pd.Series:
+    if name not in record.columns:
+        raise InputError(
+            f'The record has no "{name}" column, only {", ".join(map(str, record.columns))}. '
+            "An error needs a forecast beside the actual: name one with --forecast or "
+            "--forecast-file, or pass the table through bandstore.read."
+        )
+    return record[name]
+
+
+def _valid_steps(record: pd.DataFrame) -> NDArray[np.bool_] | None:
+    if "valid" not in record.columns:
+        return None
+    if not record["valid"].isin([True, False]).all():
+        raise InputError('The record\'s "valid" column must hold only True and False.')
+    valid = record["valid"].to_numpy(dtype=bool, copy=True)
+    if len(valid) and not valid.any():
+        raise InputError('The record\'s "valid" column is false at every step.')
+    return valid
+
+
+def _values(signal: Any, name: str) -> Floats:
+    try:
+        if np.asarray(signal).dtype.kind in "cmM":
+            raise TypeError("it holds times or complex numbers")
+        if isinstance(signal, pd.Series):
+            signal = signal.to_numpy(dtype=float, na_value=np.nan)
+        values = np.array(np.ma.filled(np.ma.asarray(signal, dtype=float), np.nan))
+    except (TypeError, ValueError) as cause:
+        raise InputError(
+            f"The {name} must be a series of numbers ({cause}). Read files with bandstore.read."
+        ) from None
+    if values.ndim != 1:
+        raise InputError(f"The {name} must have one dimension, but has shape {values.shape}.")
+    if len(values) == 0:
+        raise InputError(f"The {name} is empty.")
+    if len(values) == 1:
+        raise InputError(f"The {name} is too short: it has one step, and needs at least two.")
+    return values
+
+
+def _check_finite(values: Floats, index: pd.Index, name: str) -> None:
+    for fault, words, advice in (
+        (np.isnan(values), "missing (NaN)", "Fill gaps first, as bandstore.read does."),
+        (np.isinf(values), "infinite", "Correct or remove such values."),
+    ):
+        if fault.any():
+            raise InputError(
+                f"The {name} is {words} at {fault.sum():,} of {len(values):,} steps, "
+                f"first at {index[fault.argmax()]}. {advice}"
+            )
+
+
+def _step(index: pd.Index, step: Duration | None, name: str) -> pd.Timedelta:
+    given = None if step is None else check_duration("step", step)
+    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        if given is None:
+            raise InputError(f'The {name} has no times. Give its step, such as step="5min".')
+        return given
+    if index.hasnans:
+        raise InputError(f"The {name}'s index is irregular: it has a missing time (NaT).")
+    steps = index[1:] - index[:-1]
+    odd = (steps != steps[0]) | (steps <= pd.Timedelta(0))
+    if odd.any():
+        at = odd.argmax()
+        raise InputError(
+            f"The {name}'s index is irregular: {index[at]} is followed by {index[at + 1]}. "
+            "Times must rise by one fixed step; bandstore.read sorts them and fills gaps."
+        )
+    if given is not None and given != steps[0]:
+        raise InputError(
+            f"step is {spell_duration(given)}, but the {name}'s index has steps of "
+            f"{spell_duration(steps[0])}. Leave step out."
+        )
+    return steps[0]
