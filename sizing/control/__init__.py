@@ -1,0 +1,1 @@
+"""How the stores are run, step by step."""

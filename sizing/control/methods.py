@@ -1,0 +1,33 @@
+"""The methods by name, and the plant that each one drives."""
+
+from typing import TypeAlias
+
+from decomp.bands import BANKS, FilterBank
+from decomp.checks import unknown
+from decomp.signal import Floats, Signal
+from sizing.control.cascade import Cascade, band_inputs
+from sizing.control.plant import Plant, Site, Sizes
+
+Method: TypeAlias = FilterBank
+
+METHODS: dict[str, type[Method]] = {**BANKS}
+
+
+def as_method(method: str | Method) -> Method:
+    """The method of that name, with its default settings."""
+    if isinstance(method, Method):
+        return method
+    name = str(method).strip().lower()
+    if name not in METHODS:
+        raise unknown("method", method, METHODS)
+    return METHODS[name]()
+
+
+def inputs(method: Method, signal: Signal) -> Floats:
+    """What the method works out from the error alone, whatever the stores: a row for each step."""
+    return band_inputs(method, signal)
+
+
+def plant(method: Method, site: Site, sizes: Sizes) -> Plant:
+    """Stores of these sizes, at rest and half full, under the method."""
+    return Cascade(site, sizes)

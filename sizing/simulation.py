@@ -1,0 +1,138 @@
+"""Run designs over a record: one with its trace, or a block with only their metrics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from decomp.signal import Floats, Signal, SignalLike
+from lifecycle.life import Life, life
+from sizing.control import methods
+from sizing.control.methods import Method
+from sizing.control.plant import Sizes, Trace
+from sizing.designs import rate, sizes_of
+from sizing.economics import cost_parts
+from sizing.meters import Meters
+from sizing.parallel import stop_if_cancelled
+from sizing.study import Settings, Study, as_study
+from sizing.technology import Technology
+
+STRETCH = 2048
+"""Steps run between readings of the meters: few enough for the trace to stay in the cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One design, step by step.
+
+    Attributes
+    ----------
+    trace
+        A row for each step. `error_mw` is the sum of `generator_mw`, `bulk_mw`, `fast_mw` and
+        `residual_mw`; `bulk_soc` and `fast_soc` are taken at the step's end.
+    metrics
+        The design's row of a sweep.
+    """
+
+    trace: pd.DataFrame
+    metrics: pd.Series
+    notes: tuple[str, ...]
+    _study: Study
+
+    @property
+    def life(self) -> Life:
+        """The fast store's cycles and life."""
+        signal, fast = self._study.signal, self._study.fast
+        soc = replace(signal, values=self.trace["fast_soc"].to_numpy())
+        return life(soc, fast.cycle_curve, fast.calendar_life_years)
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [f"Run of {len(self.trace):,} steps", self.metrics.to_string(), *self.notes]
+        )
+
+
+def simulate(
+    error: SignalLike,
+    *,
+    fast: str | Technology = "nas",
+    fast_units: float = 1,
+    bulk: str | Technology = "caes",
+    bulk_units: float = 1,
+    method: str | Method = "haar",
+    **settings: Unpack[Settings],
+) -> Run:
+    """Let a fast and a bulk store follow an error, within their limits.
+
+    Parameters
+    ----------
+    error
+        In MW: a series, a whole record, or an array with `step`.
+    fast, bulk
+        A name in the catalogue, or a `Technology`.
+    fast_units, bulk_units
+        Need not be whole. Zero means no such store.
+    method
+        `haar`, `dft`, `trailing`, `none` or `feedback`, or an object that carries its settings.
+    **settings
+        `dead_band_mw`, `within_mw`, `catalog`, `economics` and `step`: see `sweep`.
+
+    Examples
+    --------
+    >>> run = simulate([20, 80, -10], bulk_units=0, method="none", step="1h")
+    >>> run.trace["residual_mw"].tolist()
+    [0.0, 30.0, 0.0]
+    """
+    study = as_study(error, fast, bulk, method, **settings)
+    design = [{"fast_units": fast_units, "bulk_units": bulk_units}]
+    return run_design(study, rate(design, study.fast, study.bulk))
+
+
+def run_design(study: Study, design: pd.DataFrame) -> Run:
+    """Run the one design of a rated table, and keep its trace."""
+    kept: list[Floats] = []
+    row = tabulate(study, design, measure(study, sizes_of(design), kept))
+    trace = pd.DataFrame(np.vstack(kept), index=study.signal.index, columns=list(Trace._fields))
+    trace.insert(0, "error_mw", study.signal.values)
+    trace.attrs = {**row.attrs, "method": study.method.name, "foresight": study.method.foresight}
+    return Run(trace, row.iloc[0].rename(None), tuple(study.notes()), study)
+
+
+def measure(study: Study, sizes: Sizes, kept: list[Floats] | None = None) -> dict[str, Floats]:
+    """The metrics of up to `LANES` designs. Each stretch of the trace is added to `kept`."""
+    plant = methods.plant(study.method, study.site, sizes)
+    meters = Meters(plant, study.site, study.dead_band_mw, study.within_mw)
+    blank = plant.blank_trace(STRETCH)
+    for start, stop in _stretches(study.signal):
+        stop_if_cancelled()
+        trace = blank if stop - start == STRETCH else Trace(*(x[: stop - start] for x in blank))
+        plant.advance(study.inputs[start:stop], trace)
+        meters.add(trace, study.signal.valid[start])
+        if kept is not None:
+            kept.append(np.hstack(trace))
+    return meters.read(sizes, study.signal)
+
+
+def tabulate(study: Study, designs: pd.DataFrame, metrics: dict[str, Floats]) -> pd.DataFrame:
+    """The rows of a sweep: what was run, what was measured, and what it costs."""
+    labels = {
+        "method": study.method.name,
+        "foresight": study.method.foresight,
+        "fast": study.fast.name,
+        "bulk": study.bulk.name,
+    }
+    sizes = {name: designs[name].to_numpy() for name in designs}
+    rows = pd.DataFrame({**labels, **sizes, **metrics}, index=designs.index)
+    costs = cost_parts(rows, study.fast, study.bulk, study.economics, study.signal.years)
+    rows["annual_cost"] = costs["annual_cost"].to_numpy()
+    rows.attrs = study.attrs()
+    return rows
+
+
+def _stretches(signal: Signal) -> Iterator[tuple[int, int]]:
+    """Runs of at most `STRETCH` steps that are all valid, or all not."""
+    changes = np.flatnonzero(signal.valid[1:] != signal.valid[:-1]) + 1
+    return pairwise(sorted({*changes.tolist(), *range(0, len(signal), STRETCH), len(signal)}))

@@ -1,0 +1,56 @@
+"""Slow, obvious versions of the kernels, written from the method's description."""
+
+import math
+
+import rainflow
+
+
+def follow(commands, technology, units, step_minutes):
+    """Power and state of charge of a store that follows the commands."""
+    rated, capacity = units * technology.power_mw, units * technology.energy_mwh
+    if units == 0:
+        return [0.0] * len(commands), [0.5] * len(commands)
+    hours = step_minutes / 60
+    ramp = units * technology.ramp_mw_per_min * step_minutes
+    idle = math.ceil(technology.idle_minutes / step_minutes)
+    kept = (1 - technology.self_discharge_per_hour) ** hours
+    charging, discharging = technology.charge_efficiency, technology.discharge_efficiency
+    least, most = technology.soc_min * capacity, technology.soc_max * capacity
+    energy, previous, last_running, rested = capacity / 2, 0.0, 0.0, 0
+    powers, socs = [], []
+    for command in commands:
+        power = min(max(command, -rated), rated)
+        power = min(max(power, previous - ramp), previous + ramp)
+        if power * last_running < 0 and rested < idle:
+            power = 0.0
+        energy = max(energy * kept, least)
+        if power > 0:
+            power = min(power, (most - energy) / (charging * hours))
+        else:
+            power = max(power, (least - energy) * discharging / hours)
+        if abs(power) <= 1e-9 * rated:
+            power, rested = 0.0, rested + 1
+        else:
+            last_running, rested = power, 0
+        energy += power * hours * (charging if power > 0 else 1 / discharging)
+        previous = power
+        powers.append(power)
+        socs.append(energy / capacity)
+    return powers, socs
+
+
+def design(intra_hour, intra_day, fast, fast_units, bulk, bulk_units, step_minutes):
+    """Spill, back-up and the fast store's damage, for one design."""
+    bulk_mw, _ = follow(intra_day, bulk, bulk_units, step_minutes)
+    left = [h + d - b for h, d, b in zip(intra_hour, intra_day, bulk_mw, strict=True)]
+    fast_mw, soc = follow(left, fast, fast_units, step_minutes)
+    residual = [a - b for a, b in zip(left, fast_mw, strict=True)]
+    cycles = [
+        (depth, count) for depth, _, count, *_ in rainflow.extract_cycles(soc) if depth > 1e-9
+    ]
+    damage = fast.cycle_curve.damage([depth for depth, _ in cycles]) @ [n for _, n in cycles]
+    return {
+        "spill_mwh": sum(x for x in residual if x > 0) * step_minutes / 60,
+        "backup_mwh": -sum(x for x in residual if x < 0) * step_minutes / 60,
+        "damage": damage,
+    }
