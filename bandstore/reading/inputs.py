@@ -1,0 +1,173 @@
+"""Work out which rows and columns of each source are wanted."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from bandstore.reading import roles, selection, sources, time_columns
+from bandstore.reading.layout import Kind, kind_of
+from bandstore.reading.options import Options
+from bandstore.reading.pieces import Key
+from bandstore.reading.sources import Source
+from bandstore.reading.table import NoDataError, Table, quoted
+from bandstore.reading.time_columns import TimeColumns
+from decomp.checks import InputError
+
+
+@dataclass(eq=False)
+class Input:
+    """A table, its time columns, and the column that it gives to each series."""
+
+    table: Table
+    time: TimeColumns | None
+    where: tuple[str, ...] = ()
+    gives: dict[Key, str] = field(default_factory=dict)
+
+    @property
+    def value_names(self) -> list[str]:
+        """The columns that could hold a power: no time, and not mostly words."""
+        times = self.time.others if self.time else ()
+        kinds = {name: [kind_of(c) for c in cells] for name, cells in self.table.sample.items()}
+        return [
+            name
+            for name, found in kinds.items()
+            if name not in times and (Kind.NUMBER in found or not found)
+        ]
+
+    def assign(self, chosen: roles.Roles) -> None:
+        for role, names in chosen.items():
+            for place, name in enumerate(names):
+                if name in self.table.names:
+                    self.gives[Key(role, place, self.where)] = name
+
+
+def gather(
+    files: Sequence[Source], forecast_files: Sequence[Source], options: Options, notes: list[str]
+) -> list[Input]:
+    """The inputs of a record, each with its columns chosen."""
+    groups = [
+        [table for source in group for table in sources.tables(source, notes)]
+        for group in (files, forecast_files)
+    ]
+    where = dict(options.where)
+    if "sheet" in where and not any("sheet" in map(str.casefold, t.names) for t in groups[0]):
+        groups[0] = _sheets(groups[0], where.pop("sheet"))
+    selection.check_conditions([*groups[0], *groups[1]], where)
+    main, apart = (_inputs(group, replace(options, where=where), notes) for group in groups)
+
+    given = {
+        role: names for role, names in options.columns.items() if role != "forecast" or not apart
+    }
+    _assign(main, lambda source, names: roles.choose(source, names, given, bool(apart)))
+    if apart:
+        actual = {
+            k.place: name for each in main for k, name in each.gives.items() if k.role == "actual"
+        }
+        if not actual:
+            raise InputError("Give either --error, or a --forecast-file, but not both.")
+        wanted, like = options.columns["forecast"], list(actual.values())
+        _assign(apart, lambda *table: {"forecast": roles.choose_forecast(*table, wanted, like)})
+    return list(_used([*main, *apart], notes))
+
+
+def _sheets(tables: list[Table], wanted: tuple[str, ...]) -> list[Table]:
+    parts = {selection.normal(table.part) for table in tables}
+    if absent := [name for name in wanted if selection.normal(name) not in parts]:
+        raise InputError(
+            f"There is no sheet {quoted(absent)}, only {quoted(t.part for t in tables)}."
+        )
+    return [t for t in tables if selection.normal(t.part) in map(selection.normal, wanted)]
+
+
+def _inputs(tables: list[Table], options: Options, notes: list[str]) -> list[Input]:
+    inputs, failures = [], []
+    for table in tables:
+        try:
+            time = _time(table, options)
+            table = time_columns.timed_rows(table, time, notes)
+        except NoDataError as failure:
+            if not table.part:
+                raise
+            failures.append(failure)
+            notes.append(f"Skipped {table.source}, which has no times.")
+            continue
+        for where, rows in selection.select(table, options.where).items():
+            inputs += _by_label(Input(rows, time, where), len(tables) > 1)
+    if tables and not inputs:
+        raise failures[0] if failures else InputError("No row meets every --where at once.")
+    return inputs
+
+
+def _time(table: Table, options: Options) -> TimeColumns | None:
+    time = time_columns.find(table, options.time)
+    if time is None and options.step is None:
+        raise NoDataError(
+            f"{table.source}: found no dates among {quoted(table.names)}. Name the column with "
+            "--time; or, if the rows are evenly spaced, give --step."
+        )
+    return time
+
+
+def _by_label(whole: Input, several: bool) -> list[Input]:
+    """Carry "actual" and "forecast" into the names, from a column of labels or a sheet's name."""
+    table, names = whole.table, whole.value_names
+    if any(roles.role_of(name) in ("forecast", "error") for name in names):
+        return [whole]
+    labelled = {table.part: table} if several and roles.role_of(table.part) else {}
+    for column, labels in selection.label_columns(table).items():
+        if {"forecast"} < {roles.role_of(label) for label in labels}:
+            cells = pd.Series(table.text(column)).str.strip()
+            labelled = {label: table.keep((cells == label).to_numpy()) for label in cells.unique()}
+            break
+    return [
+        replace(
+            whole,
+            gives={},
+            table=replace(
+                rows, cells=rows.cells.rename(columns={n: f"{label} {n}" for n in names})
+            ),
+        )
+        for label, rows in labelled.items()
+    ] or [whole]
+
+
+def _assign(inputs: list[Input], choose: Callable[[str, list[str]], roles.Roles]) -> None:
+    """Choose in each table if each is complete, and else among the columns of them all."""
+    try:
+        choices = [choose(each.table.source, each.value_names) for each in inputs]
+        complete = len({frozenset(choice) - {"load"} for choice in choices}) == 1
+    except InputError:
+        if len(inputs) == 1:
+            raise
+        complete = False
+    if not complete:
+        source = ", ".join(dict.fromkeys(each.table.source for each in inputs))
+        pooled = list(dict.fromkeys(name for each in inputs for name in each.value_names))
+        choices = [choose(source, pooled)] * len(inputs)
+    for each, choice in zip(inputs, choices, strict=True):
+        each.assign(choice)
+
+
+def _used(inputs: list[Input], notes: list[str]) -> Iterator[Input]:
+    sources_used = {each.table.source for each in inputs if each.gives}
+    for each in inputs:
+        if each.gives:
+            by_role: dict[str, list[str]] = {}
+            for key, name in each.gives.items():
+                by_role.setdefault(key.role, []).append(f'"{name}"')
+            if each.time:
+                notes.append(f"Took the time from {quoted(each.time.taken)}.")
+            notes += [
+                f"Took the {role} from {' + '.join(names)}." for role, names in by_role.items()
+            ]
+            yield each
+        elif each.table.source in sources_used:
+            continue
+        elif each.table.part:
+            notes.append(f"Skipped {each.table.source}, which has none of the columns.")
+        else:
+            raise InputError(
+                f"{each.table.source} has none of the record's columns, only "
+                f"{quoted(each.value_names)}. If it is the forecast, give it as --forecast-file."
+            )

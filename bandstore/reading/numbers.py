@@ -1,0 +1,169 @@
+"""Text to numbers: decimal commas, thousands marks, signs, and marks for a missing value."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bandstore.reading.table import Table, by_shape, is_missing, shape_of
+from decomp.checks import spell_count
+from decomp.signal import Floats
+
+MARKS = frozenset(".,")
+SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+
+_SPACERS = " '\u2019\xa0\u2009\u202f"
+_MINUS = "-\u2212\u2013"
+_NUMBER = re.compile(
+    rf"""\s*(?:="|')?(?P<bracket>\()?(?P<sign>[+{_MINUS[1:]}-])?\s?
+    (?P<body>[.,]?0(?:[0.,{_SPACERS}]*0)?[.,]?)(?P<exponent>e[-+]?0+)?
+    (?P<minus>-)?(?(bracket)\))\s*(?P<unit>[kmg]wh?|%)?"?\s*""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How to read the numbers of one shape. `marks` are those that could be its decimal mark."""
+
+    body: range
+    exponent: range
+    negative: bool
+    marks: frozenset[str]
+    unit: str
+
+
+@lru_cache(maxsize=4096)
+def spelling(shape: str) -> Spelling | None:
+    """None if the shape is not that of a number."""
+    match = _NUMBER.fullmatch(shape)
+    if not match:
+        return None
+    marks = frozenset(
+        mark
+        for mark, other in (".,", ",.")
+        if re.fullmatch(rf"(0*|0{{1,3}}([{other}{_SPACERS}]000)+)([{mark}]0*)?", match["body"])
+    )
+    negative = bool(match["bracket"] or match["minus"] or (match["sign"] or "+") in _MINUS)
+    spans = range(*match.span("body")), range(*match.span("exponent"))
+    return Spelling(*spans, negative, marks, match["unit"] or "") if marks else None
+
+
+def parse(table: Table, name: str, decimal: str | None, notes: list[str]) -> Floats:
+    """A column's numbers, with NaN for what is missing."""
+    if table.cells[name].dtype.kind == "f":
+        values = table.cells[name].to_numpy(copy=True)
+    else:
+        values = _parse_text(table, name, decimal, notes)
+    if np.isinf(values).any():
+        raise table.fault(int(np.isinf(values).argmax()), name, "is not a finite number.")
+    return _without_sentinels(values, f'{table.source}, column "{name}"', notes)
+
+
+def _parse_text(table: Table, name: str, decimal: str | None, notes: list[str]) -> Floats:
+    groups = []
+    for shape, rows, characters in by_shape(table.text(name)):
+        if found := spelling(shape):
+            groups.append((shape, found, rows, characters))
+        elif not is_missing(shape):
+            raise table.fault(rows[0], name, "is not a number. Empty cells count as gaps.")
+    if len({found.unit.lower() for _, found, _, _ in groups} - {""}) > 1:
+        first = next(found.unit for _, found, _, _ in groups if found.unit)
+        rows = next(rows for _, found, rows, _ in groups if found.unit not in ("", first))
+        raise table.fault(rows[0], name, f"is not in {first}, as the cells above it are.")
+
+    decimal = decimal or _decimal_mark(table, name, groups, notes)
+    values = np.full(len(table), np.nan)
+    for shape, found, rows, characters in groups:
+        if decimal not in found.marks:
+            raise table.fault(rows[0], name, f'is not a number with "{decimal}" as decimal mark.')
+        kept = [i for i in found.body if shape[i] in ("0", decimal)] + list(found.exponent)
+        digits = np.ascontiguousarray(characters[:, kept])
+        digits[digits == ord(decimal)] = ord(".")
+        with np.errstate(over="ignore"):
+            magnitudes = digits.view(f"S{len(kept)}")[:, 0].astype(float)
+        values[rows] = -magnitudes if found.negative else magnitudes
+    return values
+
+
+def _decimal_mark(table: Table, name: str, groups: list, notes: list[str]) -> str:
+    """The column's own evidence, then the rest of the file's, then convention.
+
+    Only a column in which every mark is followed by three digits, as in 12.899, is in doubt.
+    """
+    votes, doubtful = dict.fromkeys(".,", 0), []
+    for shape, found, rows, characters in groups:
+        marks = MARKS & set(shape)
+        if len(found.marks) == 1:
+            votes[next(iter(found.marks))] += len(rows)
+        elif marks and (found.exponent or (characters[:, found.body[0]] == ord("0")).any()):
+            votes[next(iter(marks))] += len(rows)
+        elif marks:
+            doubtful.append((shape, rows[0]))
+    if any(votes.values()) or not doubtful:
+        return max(votes, key=votes.__getitem__)
+
+    shape, position = doubtful[0]
+    (mark,) = MARKS & set(shape)
+    other = "," if mark == "." else "."
+    if mark == "." and table.separator == "," and _shown(_neighbours(table)) != {","}:
+        return mark
+    decimal = _by_context(table, mark, other, max(len(spelling(s).body) for s, _ in doubtful))  # type: ignore[union-attr]
+    if decimal is None:
+        raise table.fault(
+            position,
+            name,
+            f'could hold a decimal mark or a thousands mark. Say which: --decimal "{mark}" if it '
+            f'has decimals, --decimal "{other}" if it has thousands.',
+        )
+    meaning = "the decimal mark" if decimal == mark else "a thousands mark"
+    example = table.text(name)[position].strip()
+    notes.append(f'{table.source}: took "{mark}" in {example} as {meaning} (see --decimal).')
+    return decimal
+
+
+def _by_context(table: Table, mark: str, other: str, longest: int) -> str | None:
+    cells = _neighbours(table)
+    for evidence in (_shown(cells), _shown(table.titles)):
+        if len(evidence) == 1:
+            return evidence.pop()
+    # Columns that run 998, 1,002 have thousands: fixed decimals would show on every number.
+    for column in table.sample.values():
+        shapes = {shape_of(cell).lstrip("-") for cell in column}
+        if {"000", f"0{mark}000"} <= shapes:
+            return other
+    dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d\d", cell) for cell in cells)
+    usual = "," if dotted_dates else "."
+    # Read with a thousands mark, 123,456 MW would be more than any system's wind.
+    too_large = longest == 7 and not re.search("kw", " ".join(table.names), re.IGNORECASE)
+    return mark if mark == usual or too_large else None
+
+
+def _neighbours(table: Table) -> list[str]:
+    return [cell for column in table.sample.values() for cell in column]
+
+
+def _shown(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells leave no doubt about."""
+    shown: set[str] = set()
+    for cell in cells:
+        found = spelling(shape_of(cell))
+        if found and len(found.marks) == 1:
+            shown |= found.marks
+        elif found and re.match(r"-?0[.,]", cell):
+            shown |= MARKS & set(cell)
+    return shown
+
+
+def _without_sentinels(values: Floats, place: str, notes: list[str]) -> Floats:
+    """Loggers write -9999 for a missing value. It is one only if nothing real comes near it."""
+    suspect = np.isin(values, SENTINELS)
+    if suspect.any():
+        suspect &= 0.75 * values < np.nanmin(values[~suspect], initial=0)
+    if suspect.any():
+        count = spell_count(int(suspect.sum()), "value")
+        notes.append(f"{place}: took {count} of {values[suspect][0]:g} as missing.")
+        values[suspect] = np.nan
+    return values

@@ -1,0 +1,162 @@
+"""Tell from their names which columns are the actual, the forecast, the error and the load."""
+
+import re
+from collections.abc import Mapping
+
+from bandstore.reading.selection import find_column, fitting, words_of
+from bandstore.reading.table import quoted
+from bandstore.reading.units import named_in, without_unit
+from decomp.checks import InputError
+
+Roles = dict[str, list[str]]
+"""The columns that add up to each role."""
+
+_WORDS = {
+    "error": r"error|imbalance|fehler|abweichung|saldo|deviation|\b(ace|err)\b",
+    "forecast": r"forecast|prognos|predict|schedul|base ?point|ahead|vorhersage|fahrplan|"
+    r"pr[eé]vis|expected|planned|\b(fc|fcst|pred|plan|soll)\b",
+    "actual": r"actual|measure|observ|hochrechnung|real ?time|meter|reali[sz]|r[eé]alis|outturn|"
+    r"gemessen|messung|messwert|tats[aä]chlich|istwert|\b(ist|act|obs|real)\b",
+}
+_SUBJECTS = {
+    "wind": r"wind|[eé]oli",
+    "onshore": r"on ?shore",
+    "offshore": r"off ?shore",
+    "solar": r"solar|photovolt|\bpv\b",
+    "load": r"\bload|demand|\b(netz|gesamt)?last\b|lastprognose|verbrauch|consum",
+    "other": r"hydro|thermal|nuclear|coal|\bgas\b|biomass|interchange|wasser|kohle",
+}
+_OUTPUT = r"generat|output|produ[ck]t|power|einspeisung|erzeugung|leistung|feed"
+_NOT_POWER = re.compile(
+    r"price|preis|\beur\b|€|\$|capacity|kapazit|installed|speed|geschwind|direction|temperat|"
+    r"m/s|%|percent|status|\bvalid\b|\bid\b",
+    re.IGNORECASE,
+)
+
+
+def role_of(name: str) -> str | None:
+    """The role that a name claims. A "forecast error" is an error."""
+    text = " ".join(words_of(name))
+    return next((role for role, words in _WORDS.items() if re.search(words, text)), None)
+
+
+def subjects(name: str) -> frozenset[str]:
+    text = " ".join(words_of(name))
+    return frozenset(subject for subject, words in _SUBJECTS.items() if re.search(words, text))
+
+
+def choose(
+    source: str, names: list[str], given: Mapping[str, tuple[str, ...]], forecast_apart: bool
+) -> Roles:
+    """The columns for each role: those that the user named, then those whose names are clear."""
+    roles = {role: _named(source, names, role, wanted) for role, wanted in given.items() if wanted}
+    if "soc" in roles:
+        return roles
+    taken = {name for found in roles.values() for name in found}
+    free = [name for name in names if name not in taken and not _NOT_POWER.search(name)]
+    if "error" not in roles:
+        roles.update(_guess(source, free, roles, forecast_apart))
+    taken = {name for found in roles.values() for name in found}
+    loads = [n for n in free if n not in taken and subjects(n) == {"load"} and _is_measured(n)]
+    if "load" not in roles and len(loads) == 1:
+        roles["load"] = loads
+    return roles
+
+
+def choose_forecast(
+    source: str, names: list[str], wanted: tuple[str, ...], actual: list[str]
+) -> list[str]:
+    """The forecast in a file of its own: as named, headed as one, or headed like the actual."""
+    if wanted:
+        return _named(source, names, "forecast", wanted)
+    free = [name for name in names if not _NOT_POWER.search(name)]
+    if headed := _matching([name for name in free if role_of(name) == "forecast"], actual):
+        return [_only(source, headed, "forecast")]
+    alike = [fitting(free, name) or fitting(free, without_unit(name)) for name in actual]
+    if all(len(found) == 1 for found in alike):
+        return [found[0] for found in alike]
+    return [_only(source, _matching(_likely_power(free), actual) or names, "forecast")]
+
+
+def _named(source: str, names: list[str], role: str, wanted: tuple[str, ...]) -> list[str]:
+    found = []
+    for part in wanted:
+        # A forecast's name often contains the actual's.
+        fits = fitting(names, part)
+        clear = [name for name in fits if (role_of(name) == "forecast") == (role == "forecast")]
+        found.append(clear[0] if len(clear) == 1 else find_column(source, names, part, f"--{role}"))
+    if len(set(found)) < len(found):
+        raise InputError(f"{source}: --{role} names the same column twice: {quoted(found)}.")
+    return found
+
+
+def _guess(source: str, free: list[str], roles: Roles, forecast_apart: bool) -> Roles:
+    actual, forecast = roles.get("actual", []), roles.get("forecast", [])
+    forecasts = [name for name in free if role_of(name) == "forecast"]
+    errors = [name for name in free if role_of(name) == "error"]
+    measured = [name for name in free if _is_measured(name)]
+    if (
+        errors
+        and not (actual or forecast or forecast_apart)
+        and not (len(forecasts) == 1 and measured)
+    ):
+        return {"error": [_only(source, errors, "error")]}
+    if not forecast and not forecast_apart:
+        if actual and not _matching(forecasts, actual):
+            return {}
+        if not forecasts:
+            raise InputError(
+                f"{source}: found no forecast or error among {quoted(free)}. Name the columns "
+                "with --actual and --forecast, or --error, or give a --forecast-file."
+            )
+        forecast = [_only(source, _matching(forecasts, actual), "forecast")]
+    if not actual:
+        actual = [_only(source, _actuals(measured, forecast) or measured, "actual", forecast)]
+    return {"actual": actual} if forecast_apart else {"actual": actual, "forecast": forecast}
+
+
+def _is_measured(name: str) -> bool:
+    return role_of(name) in (None, "actual")
+
+
+def _actuals(measured: list[str], forecast: list[str]) -> list[str]:
+    """Narrow the candidates by subject, then by how plainly their names say "actual"."""
+    names = _matching(measured, forecast)
+    if not any("load" in subjects(name) for name in forecast):
+        names = [name for name in names if "load" not in subjects(name)] or names
+    return [name for name in names if role_of(name) == "actual"] or _likely_power(names)
+
+
+def _likely_power(names: list[str]) -> list[str]:
+    return [
+        name
+        for name in names
+        if named_in(name) or subjects(name) or re.search(_OUTPUT, name, re.IGNORECASE)
+    ] or [name for name in names if not re.fullmatch(r"column \d+|index|no\.?|nr\.?", name, re.I)]
+
+
+def _matching(names: list[str], partners: list[str]) -> list[str]:
+    """The names that are about the same thing as the partners: all, if that cannot be told."""
+    if len(partners) != 1:
+        return names
+    about = subjects(partners[0])
+    return (
+        [name for name in names if _rest(name) and _rest(name) == _rest(partners[0])]
+        or [name for name in names if about and subjects(name) == about]
+        or [name for name in names if not about or not subjects(name)]
+    )
+
+
+def _rest(name: str) -> list[str]:
+    return [word for word in words_of(without_unit(name)) if not role_of(word)]
+
+
+def _only(source: str, names: list[str], role: str, partners: list[str] | None = None) -> str:
+    if len(names) == 1 and (not partners or _matching(names, partners)):
+        return names[0]
+    if not names:
+        raise InputError(f"{source}: found no column for the {role}. Name one with --{role}.")
+    raise InputError(
+        f"{source}: the {role} could be {quoted(names)}. Choose with --{role}; to add columns "
+        "up, repeat it."
+    )

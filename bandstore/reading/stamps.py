@@ -1,0 +1,203 @@
+"""Text to dates and times of day, in the usual spellings."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandstore.reading.table import Table, by_shape
+
+Ints = NDArray[np.int64]
+
+SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000
+"""Times are whole milliseconds since 1970."""
+INVALID = np.iinfo(np.int64).min
+
+_MONTHS = (
+    "january januar janvier januari enero gennaio jänner",
+    "february februar février februari febrero febbraio",
+    "march märz maerz mrz mär mars maart mrt marzo marts",
+    "april avril abril aprile",
+    "may mai mei mayo maggio maj",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august août augustus agosto augusti",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre dicembre desember",
+)
+ZONE_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
+    **dict.fromkeys(("cest", "mesz", "eet"), 2),
+    **{"eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+}
+
+_WORD = r"[^\W\d_]{3,10}"
+_DATES = (
+    r"(?P<year>0000)[-./ 年] ?(?P<month>00?)[-./ 月] ?(?P<day>00?)[.日]?",
+    r"(?P<first>00?)[-./] ?(?P<second>00?)[-./] ?(?P<year>0000|00)\.?",
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)",
+    rf"(?P<day>00?)(?:st|nd|rd|th)?[-./ ]*(?P<name>{_WORD})[-./, ]*(?P<year>0000|00)",
+    rf"(?P<name>{_WORD})[-./ ]*(?P<day>00?)(?:st|nd|rd|th)?[-./, ]+(?P<year>0000|00)",
+    rf"(?P<year>0000)[-./ ](?P<name>{_WORD})[-./ ](?P<day>00?)",
+)
+_WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? +)?"
+_SECONDS = r"(?:[:.]?(?P<seconds>00)(?:[.,](?P<fraction>0{1,3})0*)?)?"
+_AFTER_CLOCK = (
+    r"(?:\s*(?P<half>[ap])\.? ?m\.?)?(?: ?(?:uhr|h))?(?:[- ]?(?P<mark>[ab*]))?"
+    r"(?:(?: ?(?:utc|gmt))? ?(?P<sign>[-+])(?P<offset_hours>00?)(?::?(?P<offset_minutes>00))?"
+    rf"| ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})\)?)?"
+    r"(?P<until>\s*(?:[-\u2013\u2014/~]|to|bis)\s*(?=.*0[ab]?:00).*)?"
+)
+_CLOCK = rf"(?P<hours>00?)(?P<early>[ab])?(?:[:.h]?(?P<minutes>00){_SECONDS})?{_AFTER_CLOCK}"
+_CLOCK_ALONE = rf"(?=00?[ab]?[:h]00|00? ?[ap]\.?m){_CLOCK}"
+_PATTERNS = [
+    re.compile(rf"\s*'?{pattern}\s*", re.IGNORECASE)
+    for pattern in (
+        *(
+            rf"{_WEEKDAY}{date}(?:(?:[t_:]|,?\s+(?:- |at )?|-|(?<=0{{8}})){_CLOCK})?"
+            for date in _DATES
+        ),
+        *(rf"{_CLOCK_ALONE},?\s+{date}" for date in _DATES),
+        _CLOCK_ALONE,
+        r"(?P<hours>00?)\s*[-\u2013]\s*00?",
+    )
+]
+
+
+@lru_cache(maxsize=4096)
+def spelling(shape: str) -> re.Match[str] | None:
+    """Where the fields lie in a shape, or None if it is not that of a date or a time of day."""
+    for pattern in _PATTERNS if len(shape) < 100 else ():
+        match = pattern.fullmatch(shape)
+        if match and ("name" not in match.re.groupindex or _month(match["name"])):
+            return match
+    return None
+
+
+def has_date(match: re.Match[str]) -> bool:
+    return "year" in match.re.groupindex
+
+
+def has_clock(match: re.Match[str]) -> bool:
+    return match["hours"] is not None
+
+
+def has_zone(match: re.Match[str]) -> bool:
+    fields = match.groupdict()
+    return bool(fields.get("sign") or fields.get("zone"))
+
+
+@lru_cache
+def _month(word: str) -> int | None:
+    found = [
+        number
+        for number, names in enumerate(_MONTHS, start=1)
+        if any(name.startswith(word.lower()) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+@dataclass
+class Stamps:
+    """The fields of a column of times, before day and month are told apart.
+
+    Attributes
+    ----------
+    date
+        Three rows: year, month and day; or, where `open_order`, the three numbers as written.
+    clock
+        Time of day. It is `INVALID` where the text names none that exists.
+    offset
+        From UTC, or `INVALID` where none is written.
+    fold
+        0 or 1 where the text marks the first or second pass of a repeated hour, else -1.
+    """
+
+    date: NDArray[np.int16]
+    open_order: NDArray[np.bool_]
+    clock: Ints
+    offset: Ints
+    fold: NDArray[np.int8]
+
+    @classmethod
+    def blank(cls, rows: int) -> "Stamps":
+        return cls(
+            np.zeros((3, rows), dtype=np.int16),
+            np.zeros(rows, dtype=bool),
+            np.zeros(rows, dtype=np.int64),
+            np.full(rows, INVALID),
+            np.full(rows, -1, dtype=np.int8),
+        )
+
+    def midnights(self, order: str = "ymd") -> Ints:
+        """The start of each row's day, or `INVALID`. `order` is that of the open dates."""
+        year, month, day = (
+            np.where(self.open_order, self.date[order.index(field)], fixed).astype(np.int64)
+            for field, fixed in zip("ymd", self.date, strict=True)
+        )
+        year += np.where(year < 100, np.where(year < 70, 2000, 1900), 0)
+        return midnights(year, month, day)
+
+
+def midnights(year: Ints, month: Ints, day: Ints) -> Ints:
+    """The start of each day, or `INVALID` for one that does not exist."""
+    exists = (month >= 1) & (month <= 12) & (day >= 1) & (year >= 1) & (year <= 9999)
+    months = np.where(exists, 12 * (year - 1970) + month - 1, 0)
+    starts = (
+        np.arange(months.min(), months.max() + 2).astype("M8[M]").astype("M8[D]").astype(np.int64)
+    )
+    days = starts[months - months.min()] + day - 1
+    return np.where(exists & (days < starts[months - months.min() + 1]), days * DAY, INVALID)
+
+
+def parse(table: Table, name: str, cells: NDArray[np.object_], *, dated: bool) -> Stamps:
+    """The fields of `cells`, which stand for the column `name`."""
+    stamps = Stamps.blank(len(cells))
+    for shape, rows, characters in by_shape(cells):
+        match = spelling(shape)
+        if not match or not (has_date(match) if dated else has_clock(match)):
+            kind = "a date" if dated else "a time of day"
+            raise table.fault(rows[0], name, f"is not {kind} in a known spelling.")
+        _fill(stamps, rows, match, characters)
+    written = stamps.offset[stamps.offset != INVALID]
+    if len(written) and written.max() <= 0 and len(np.unique(written[:5000])) > 2:
+        stamps.offset[:] = INVALID  # 00:15-00:30 is a range, not a time and its offset
+    return stamps
+
+
+def _fill(stamps: Stamps, rows: NDArray, match: re.Match[str], characters: NDArray) -> None:
+    text = {name: value.lower() for name, value in match.groupdict().items() if value}
+
+    def number(field: str) -> Ints:
+        value = np.zeros(len(rows), dtype=np.int64)
+        for position in range(*match.span(field)) if field in text else ():
+            value = 10 * value + characters[:, position] - ord("0")
+        return value
+
+    if "first" in text:
+        stamps.date[:, rows] = number("first"), number("second"), number("year")
+        stamps.open_order[rows] = True
+    elif "year" in text:
+        month = np.full(len(rows), _month(text["name"])) if "name" in text else number("month")
+        stamps.date[:, rows] = number("year"), month, number("day")
+
+    hours, minutes, seconds = number("hours"), number("minutes"), number("seconds")
+    if "half" in text:
+        hours = np.where(hours > 12, hours, hours % 12 + 12 * (text["half"] == "p"))
+    clock = hours * HOUR + minutes * MINUTE + seconds * SECOND
+    clock += number("fraction") * 10 ** (3 - len(text.get("fraction", "")))
+    stamps.clock[rows] = np.where((clock <= DAY) & (minutes < 60) & (seconds < 61), clock, INVALID)
+
+    if "sign" in text:
+        offset = number("offset_hours") * HOUR + number("offset_minutes") * MINUTE
+        stamps.offset[rows] = offset if text["sign"] == "+" else -offset
+    elif "zone" in text:
+        stamps.offset[rows] = ZONE_HOURS[text["zone"]] * HOUR
+    if mark := text.get("mark") or text.get("early"):
+        stamps.fold[rows] = mark != "a"

@@ -1,0 +1,253 @@
+"""From time columns to a time for each row, with day and month told apart."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bandstore.reading import numbers, stamps
+from bandstore.reading.layout import Kind, kind_of
+from bandstore.reading.options import Options
+from bandstore.reading.periods import clock_of_counts
+from bandstore.reading.stamps import DAY, INVALID, MINUTE, SECOND, Ints, Stamps
+from bandstore.reading.table import Table
+from bandstore.reading.time_columns import TimeColumns
+
+_SERIAL_OF_1970 = 25_569
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+@dataclass
+class Timeline:
+    """A table's times as written.
+
+    Attributes
+    ----------
+    readings
+        The times under each order of day and month that fits every row.
+    offset
+        From UTC, for each row, if the table gives it.
+    zone
+        The zone that the table itself carries.
+    """
+
+    table: Table
+    columns: TimeColumns
+    readings: dict[str, Ints]
+    fold: NDArray[np.int8]
+    offset: Ints | None = None
+    zone: tzinfo | None = None
+    times: Ints = field(init=False)
+
+
+def timeline(table: Table, columns: TimeColumns, options: Options) -> Timeline:
+    """Read a table's time columns."""
+    name = columns.date[0]
+    fields, days = _dates(table, columns, options)
+    if columns.clock:
+        _add_clock(fields, table, columns.clock)
+    if (fields.clock == INVALID).any():
+        position = int((fields.clock == INVALID).argmax())
+        raise table.fault(position, columns.clock or name, "is not a time that exists.")
+    readings = {
+        order: midnight
+        + (
+            clock_of_counts(table, columns, midnight, options.zone)
+            if columns.counts
+            else fields.clock
+        )
+        for order, midnight in days.items()
+    }
+    zone = getattr(table.cells[name].dtype, "tz", None)
+    return Timeline(table, columns, readings, fields.fold, _offsets(fields, table, columns), zone)
+
+
+def _dates(table: Table, columns: TimeColumns, options: Options) -> tuple[Stamps, dict[str, Ints]]:
+    name, fields = columns.date[0], Stamps.blank(len(table))
+    if table.cells[name].dtype.kind == "M":
+        moments = pd.DatetimeIndex(table.cells[name])
+        local = moments.tz_localize(None).as_unit("us").round("ms").as_unit("ms").asi8
+        if moments.tz is not None:
+            fields.offset = (
+                (moments.tz_localize(None) - moments.tz_convert(None)).as_unit("ms").asi8
+            )
+        return _split(fields, local)
+    if len(columns.date) == 3:
+        parts = (
+            np.nan_to_num(numbers.parse(table, part, None, [])).astype(np.int64)
+            for part in columns.date
+        )
+        fields.date[:] = [np.clip(part, 0, 10_000) for part in parts]
+    elif _is_numeric(table, name) and not _is_compact(table.sample[name]):
+        return _split(fields, _from_numbers(fields, table, name))
+    else:
+        fields = stamps.parse(table, name, _filled_down(table, name), dated=True)
+    return fields, _possible_days(fields, table, name, options.day_first)
+
+
+def _split(fields: Stamps, moments: Ints) -> tuple[Stamps, dict[str, Ints]]:
+    fields.clock = moments % DAY
+    return fields, {"": moments - fields.clock}
+
+
+def _is_numeric(table: Table, name: str) -> bool:
+    cells = table.sample[name]
+    return 2 * sum(kind_of(cell) is Kind.NUMBER for cell in cells) > len(cells)
+
+
+def _is_compact(cells: list[str]) -> bool:
+    return all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d(\d\d){0,2})?", c) for c in cells)
+
+
+def _decimals(table: Table, name: str) -> NDArray[np.float64]:
+    mark = "," if any("," in cell for cell in table.sample[name]) else "."
+    values = numbers.parse(table, name, mark, [])
+    if np.isnan(values).any():
+        raise table.fault(int(np.isnan(values).argmax()), name, "is not a time.")
+    return values
+
+
+def _from_numbers(fields: Stamps, table: Table, name: str) -> Ints:
+    """Spreadsheet serial dates, or seconds to nanoseconds since 1970."""
+    values = _decimals(table, name)
+    middle = np.median(values)
+    if middle < 1e6:
+        moments = np.round((values - _SERIAL_OF_1970) * DAY / SECOND) * SECOND
+    else:
+        fields.offset[:] = 0
+        moments = np.round(values * SECOND / 1000 ** np.floor(np.log10(middle / 1e8) / 3))
+    if (beyond := np.abs(moments) > 6e13).any():
+        raise table.fault(int(beyond.argmax()), name, "is not a time.")
+    return moments.astype(np.int64)
+
+
+def _filled_down(table: Table, name: str) -> NDArray[np.object_]:
+    """A date is sometimes written only on the first row of its day."""
+    cells = table.text(name)
+    blank = cells == ""
+    if not blank.any():
+        return cells
+    return cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
+
+
+def _add_clock(fields: Stamps, table: Table, name: str) -> None:
+    if _is_numeric(table, name):
+        fields.clock = np.round(_decimals(table, name) * DAY / SECOND).astype(np.int64) * SECOND
+        return
+    clock = stamps.parse(table, name, table.text(name), dated=False)
+    fields.clock, fields.offset, fields.fold = clock.clock, clock.offset, clock.fold
+
+
+def _offsets(fields: Stamps, table: Table, columns: TimeColumns) -> Ints | None:
+    written = fields.offset != INVALID
+    if written.all():
+        return fields.offset
+    if columns.headed_offset is not None:
+        return np.where(written, fields.offset, columns.headed_offset)
+    if columns.zone:
+        hours = pd.Series(table.text(columns.zone)).str.strip().str.lower().map(stamps.ZONE_HOURS)
+        if hours.isna().any():
+            raise table.fault(int(hours.isna().argmax()), columns.zone, "is not a known zone.")
+        return hours.to_numpy(dtype=np.int64) * stamps.HOUR
+    name = columns.date[0]
+    if written.any():
+        # Some exports name the zone only in the repeated hour, to tell its passes apart.
+        local = fields.clock[written]
+        if written.mean() > 0.5 or np.ptp(local) > 3 * stamps.HOUR:
+            raise table.fault(int(written.argmin()), name, "has no offset from UTC, as others do.")
+        fields.fold[written] = fields.offset[written] < fields.offset[written].max()
+    return None
+
+
+def _possible_days(
+    fields: Stamps, table: Table, name: str, day_first: bool | None
+) -> dict[str, Ints]:
+    orders = [""]
+    if fields.open_order.any():
+        short_years = fields.date[2, fields.open_order].max() < 100
+        orders = {None: ["dmy", "mdy", "ymd"][: 2 + short_years], True: ["dmy"], False: ["mdy"]}[
+            day_first
+        ]
+    days = {order: fields.midnights(order or "ymd") for order in orders}
+    possible = {order: found for order, found in days.items() if (found != INVALID).all()}
+    # Year first with two digits is rare, and fits nearly any date: it is no way out of a bad one.
+    likeliest = min(days, key=lambda o: (o == "ymd", (days[o] == INVALID).sum()))
+    if not possible or (possible.keys() == {"ymd"} and not _is_dense(possible["ymd"])):
+        read = f", read {_ORDERS[likeliest]}" if likeliest else ""
+        position = int((days[likeliest] == INVALID).argmax())
+        raise table.fault(position, name, f"is not a date that exists{read}.")
+    if fields.open_order.any() and not fields.open_order.all():
+        possible = _in_sequence(possible, table, name)
+    return possible
+
+
+def _is_dense(days: Ints) -> bool:
+    return bool(np.ptp(days) // DAY < 2 * len(np.unique(days)))
+
+
+def _in_sequence(possible: dict[str, Ints], table: Table, name: str) -> dict[str, Ints]:
+    """Catch a spreadsheet that swapped day and month in the dates that it could.
+
+    Those dates change spelling, and over a year they can still cover every day once.
+    """
+    jumps = {}
+    for order, days in possible.items():
+        steps = np.diff(days)
+        backward = min(steps < 0, steps > 0, key=np.sum)
+        if not backward.any():
+            return {order: days}
+        jumps[order] = backward.sum(), int(((np.abs(steps) > DAY) | backward).argmax())
+    position = min(jumps.values())[1]
+    raise table.fault(
+        position + 1,
+        name,
+        f'does not follow "{table.text(name)[position]}", and the dates are spelt in two ways. '
+        "A spreadsheet has probably turned some into other dates: export the file afresh.",
+    )
+
+
+def settle_order(timelines: list[Timeline], notes: list[str]) -> None:
+    """Set each timeline's `times`, by the order of day and month that leaves the fewest gaps."""
+    for line in timelines:
+        spans = {order: np.ptp(times) for order, times in line.readings.items()}
+        least = min(spans.values())
+        line.readings = {o: line.readings[o] for o in spans if spans[o] == least}
+        if len(line.readings) > 1:
+            line.readings.pop("ymd", None)
+
+    def span(order: str) -> int:
+        chosen = [
+            line.readings.get(order, next(iter(line.readings.values()))) for line in timelines
+        ]
+        return max(times.max() for times in chosen) - min(times.min() for times in chosen)
+
+    known = {next(iter(line.readings)) for line in timelines if len(line.readings) == 1}
+    best = min(("dmy", "mdy"), key=lambda order: (span(order), order not in known))
+    tied = span("dmy") == span("mdy") and len(known & {"dmy", "mdy"}) != 1
+    for line in timelines:
+        order = best if best in line.readings else next(iter(line.readings))
+        line.times = line.readings[order]
+        if tied and any((times != line.times).any() for times in line.readings.values()):
+            raise line.table.fault(
+                0,
+                line.columns.date[0],
+                "reads as well day first as month first. Give --day-first or --month-first.",
+            )
+        if order:
+            notes.append(f"Read the dates {_ORDERS[order]}.")
+        line.readings = {}
+        _round_jitter(line, notes)
+
+
+def _round_jitter(line: Timeline, notes: list[str]) -> None:
+    """Loggers, and serial dates with few decimals, miss the minute by seconds."""
+    rounded = (line.times + MINUTE // 2) // MINUTE * MINUTE
+    off = rounded != line.times
+    if off.any() and np.abs(rounded - line.times).max() <= 10 * SECOND:
+        steps = np.diff(np.unique(line.times))
+        if len(steps) and np.median(steps) > 50 * SECOND:
+            notes.append(f"{line.table.source}: rounded {off.sum():,} times to the minute.")
+            line.times = rounded

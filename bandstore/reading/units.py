@@ -1,0 +1,102 @@
+"""Units of power, and of energy in each interval."""
+
+import re
+from dataclasses import dataclass
+
+from bandstore.reading import numbers
+from bandstore.reading.table import Table, quoted, shape_of
+from decomp.checks import InputError, unknown
+
+_MW_IN = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
+_UNIT = re.compile(
+    r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[KMG]W)))(?:([kmg])w|(kilo|mega|giga) ?watts?)"
+    r"([ -]?(?:h|hours?|stunden?))?(/h)?(?![a-z])"
+    r"|(?<=[\[(])w(h)?(?=[\])])",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`scale` turns a value into MW, or into MWh if it is the `energy` in one interval."""
+
+    name: str
+    scale: float
+    energy: bool
+
+
+UNITS = {
+    f"{prefix}w{hours}": Unit(f"{symbol}W{hours}", _MW_IN[prefix], bool(hours))
+    for prefix, symbol in (("", ""), ("k", "k"), ("m", "M"), ("g", "G"))
+    for hours in ("", "h")
+}
+MW = UNITS["mw"]
+
+
+def as_unit(name: str) -> Unit:
+    if name.strip().lower() not in UNITS:
+        raise unknown("unit", name, (unit.name for unit in UNITS.values()))
+    return UNITS[name.strip().lower()]
+
+
+def named_in(text: str) -> Unit | None:
+    """The last unit that the text names: in "Farm 30 MW [kW]", the first is a rating."""
+    found = [
+        m for m in _UNIT.finditer(text) if not re.search(r"(?<![\w.])[\d.]+ ?$", text[: m.start()])
+    ]
+    if not found:
+        return None
+    letter, word, hours, per_hour, bare_hours = found[-1].groups("")
+    energy = bool(hours or bare_hours) and not per_hour
+    return UNITS[f"{(letter or word)[:1].lower()}w{'h' * energy}"]
+
+
+def without_unit(name: str) -> str:
+    return re.sub(r"\bin\s*$", "", re.sub(r"[\[(]\s*(in)?\s*[\])]", "", _UNIT.sub("", name))).strip(
+        " _,/"
+    )
+
+
+def units_of(
+    table: Table, names: list[str], given: str | None, notes: list[str]
+) -> dict[str, Unit]:
+    """Each column's unit: the user's, its own, the table's, its neighbours', or else MW."""
+    own = {name: _in_cells(table, name) or named_in(name) for name in names}
+    if given:
+        unit = as_unit(given)
+        if overruled := [name for name in names if own[name] not in (None, unit)]:
+            notes.append(f"Took {quoted(overruled)} as {unit.name}, as told and not as headed.")
+        units = dict.fromkeys(names, unit)
+    else:
+        stated = set(own.values()) - {None}
+        shared = None if all(own.values()) else _of_table(table)
+        if not shared and None in own.values():
+            if len(stated) > 1:
+                raise InputError(f"{table.source} mixes units, and a column has none. Give --unit.")
+            shared = stated.pop() if stated else None
+            if not shared:
+                notes.append("No unit is stated, so the values are taken as MW (see --unit).")
+        units = {name: own[name] or shared or MW for name in names}
+    for name, unit in units.items():
+        if unit != MW:
+            kind = " in each interval" if unit.energy else ""
+            notes.append(f'Converted "{name}" from {unit.name}{kind} to MW.')
+    return units
+
+
+def _in_cells(table: Table, name: str) -> Unit | None:
+    spellings = (numbers.spelling(shape_of(cell)) for cell in table.sample[name])
+    return next((UNITS[s.unit.lower()] for s in spellings if s and s.unit.lower() in UNITS), None)
+
+
+def _of_table(table: Table) -> Unit | None:
+    """From a column of units, or from a title such as "All values in kW"."""
+    for name in table.names:
+        if re.search(r"^(units?|einheit|uom)$", name, re.IGNORECASE):
+            found = {UNITS.get(cell.strip().lower()) for cell in set(table.text(name))} - {None}
+            if len(found) > 1:
+                raise InputError(f'{table.source} mixes units in "{name}". Pick one with --where.')
+            if found:
+                return found.pop()
+    found = {named_in(title) for title in table.titles} - {None}
+    return found.pop() if len(found) == 1 else None
