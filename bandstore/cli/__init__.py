@@ -1,0 +1,47 @@
+"""The command line. Each command is a thin call into the library."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from bandstore.cli import records, storage
+from bandstore.cli.groups import with_groups
+from bandstore.cli.output import say
+from bandstore.version import __version__
+from decomp.checks import InputError
+
+app = typer.Typer(
+    help="How much storage it takes to cover wind forecast error.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (records.inspect, records.bands, storage.size, storage.simulate, records.life):
+    app.command()(with_groups(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bandstore {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input ends it with one message and status 2."""
+    try:
+        app(arguments, prog_name="bandstore")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(2)

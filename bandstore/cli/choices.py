@@ -1,0 +1,138 @@
+"""The options that choose methods, storage and workers."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from decomp import InputError
+from sizing import cluster, load_catalog
+from sizing.control.methods import Method, as_method
+from sizing.designs import check_size
+from sizing.parallel import Workers
+from sizing.technology import Technology
+
+METHOD_NAMES = "haar, dft, trailing, none or feedback"
+UNITS_HELP = "A list such as 1,2,4, or a range such as 0:4 or 0:4:0.5."
+
+CatalogOption = Annotated[
+    Path | None, Option(metavar="FILE.toml", help="Adds to or overrides the built-in catalogue.")
+]
+DepthBinOption = Annotated[
+    float | None,
+    Option(metavar="SHARE", help="Round the depth of cycles up to bins, such as 0.05."),
+]
+
+
+@dataclass(frozen=True)
+class BandOptions:
+    """Settings of the methods. Each method takes those that it has."""
+
+    intra_hour_minutes: Annotated[
+        float | None, Option(metavar="MINUTES", help="Edge of the intra-hour band. [60; dft: 80]")
+    ] = None
+    intra_day_hours: Annotated[
+        float | None, Option(metavar="HOURS", help="Edge of the intra-day band. [24; dft: 21.33]")
+    ] = None
+    wavelet: Annotated[
+        str | None, Option(metavar="NAME", help="Another wavelet for haar, such as db4.")
+    ] = None
+
+    def settings(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(BandOptions)}
+
+    def methods(self, names: str) -> list[Method]:
+        given = {name: value for name, value in self.settings().items() if value is not None}
+        methods = [
+            as_method(name) for name in dict.fromkeys(names.lower().replace(" ", "").split(","))
+        ]
+        return [
+            replace(method, **{k: v for k, v in given.items() if hasattr(method, k)})  # type: ignore[type-var]
+            for method in methods
+        ]
+
+    def method(self, name: str) -> Method:
+        if "," in name:
+            raise InputError(f'This command takes one --method, not "{name}".')
+        return self.methods(name)[0]
+
+
+@dataclass(frozen=True)
+class StorageOptions(BandOptions):
+    """The two technologies, and how their result is measured."""
+
+    fast: Annotated[str, Option(metavar="NAME", help="The fast store's technology.")] = "nas"
+    bulk: Annotated[str, Option(metavar="NAME", help="The bulk store's technology.")] = "caes"
+    catalog: CatalogOption = None
+    dead_band: Annotated[
+        float, Option(metavar="MW", help="Residual that the system absorbs by itself.")
+    ] = 0.0
+    depth_bin: DepthBinOption = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.catalog] if self.catalog else []
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords of a sizing call, but for the method and the sizes."""
+        catalog = load_catalog(self.catalog)
+        return {
+            "fast": binned(catalog[self.fast], self.depth_bin),
+            "bulk": binned(catalog[self.bulk], self.depth_bin),
+            "catalog": catalog,
+            "dead_band_mw": self.dead_band,
+        }
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    """Where the work runs."""
+
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Threads to use. [one for each core]")
+    ] = None
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+    ] = None
+
+    @contextmanager
+    def open(self) -> Iterator[Workers]:
+        if self.cluster is None:
+            yield self.workers
+        elif self.workers is not None:
+            raise InputError("Give either --workers or --cluster, but not both.")
+        else:
+            with cluster(self.cluster) as executor:
+                yield executor
+
+
+def binned(technology: Technology, width: float | None) -> Technology:
+    if width is None or technology.cycle_curve is None:
+        return technology
+    return replace(technology, cycle_curve=replace(technology.cycle_curve, bin_width=width))
+
+
+def amounts(flag: str, text: str) -> list[float]:
+    """The numbers in a list of numbers and ranges, whose ends are included.
+
+    >>> amounts("--fast-units", "0:1:0.5,4")
+    [0.0, 0.5, 1.0, 4.0]
+    """
+    found: list[float] = []
+    for part in text.split(","):
+        try:
+            first, *rest = map(float, part.split(":"))
+            last, step = (*rest, 1.0) if len(rest) == 1 else rest or (first, 1.0)
+            count = math.floor((last - first) / step + 1e-9) + 1
+        except (ValueError, ArithmeticError):
+            raise InputError(f'{flag} cannot take "{part}". {UNITS_HELP}') from None
+        if step < 0 or count < 1:
+            raise InputError(f'{flag} "{part}" must run upward, by a positive step.')
+        check_size(count, f"The steps of {flag} {part}")
+        found += np.round(first + step * np.arange(count), 12).tolist()
+    return list(dict.fromkeys(found))

@@ -1,0 +1,148 @@
+"""How a command's answer reaches the user: as tables, as JSON, and as files."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from typer import Option
+
+from bandstore import files
+from bandstore.quantities import formatted
+from decomp.statistics import spread
+
+MOST_ROWS = 125
+
+
+@dataclass
+class Answer:
+    """What a command found.
+
+    Attributes
+    ----------
+    shown
+        Sentences and tables for the terminal.
+    data
+        The JSON object, but for its notes and what it says of the record.
+    tables, figures, pages
+        For `--out`, by file name without the ending. Figures and pages are made only then.
+    """
+
+    shown: Sequence[str | pd.DataFrame]
+    data: Mapping[str, Any]
+    notes: Sequence[str] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    figures: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
+    pages: Mapping[str, Callable[[], str]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """Where the answer goes."""
+
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object, and no table.")] = False
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write tables and figures here.")] = None
+
+    def __post_init__(self) -> None:
+        if self.out:
+            files.check_folder(self.out)
+
+    def deliver(
+        self, answer: Answer, record: pd.DataFrame | None, inputs: Iterable[Path] = ()
+    ) -> None:
+        read_notes = [] if record is None else record.attrs["notes"]
+        for note in dict.fromkeys([*read_notes, *answer.notes]):
+            say(f"Note: {note}")
+        if self.out:
+            written = _render(answer)
+            files.write_files({self.out / name: data for name, data in written.items()}, inputs)
+            say(f"Wrote {', '.join(written)} to {self.out}")
+        if self.as_json:
+            about = {} if record is None else describe(record)
+            notes = [note for note in answer.notes if note not in read_notes]
+            print(
+                json.dumps(
+                    _plain({**about, **answer.data, "notes": notes}), indent=2, allow_nan=False
+                )
+            )
+        else:
+            synthetic = record is not None and record.attrs["synthetic"]
+            _show([*["Synthetic data."] * synthetic, *answer.shown])
+
+
+def describe(record: pd.DataFrame) -> dict[str, Any]:
+    """The JSON that every command gives about its record."""
+    index, valid = record.index, record["valid"].to_numpy()
+    error = spread(record["error"].to_numpy()[valid]) if "error" in record else None
+    about = {
+        "steps": len(record),
+        "step_minutes": (index[1] - index[0]).total_seconds() / 60,
+        "start": index[0].isoformat(),
+        "end": index[-1].isoformat(),
+        "filled_steps": record.attrs["filled_steps"],
+        "invalid_steps": int((~valid).sum()),
+        "synthetic": record.attrs["synthetic"],
+        "notes": record.attrs["notes"],
+        "error": error,
+    }
+    return {"record": about, "error": error}
+
+
+def say(message: str) -> None:
+    """Write to standard error."""
+    print(_printable(message), file=sys.stderr)
+
+
+def _printable(text: str) -> str:
+    """Names come from users' files: their control characters must not reach the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def _render(answer: Answer) -> dict[str, bytes]:
+    return {
+        **{f"{name}.csv": files.csv_bytes(table) for name, table in answer.tables.items()},
+        **{f"{name}.png": files.png_bytes(draw) for name, draw in answer.figures.items()},
+        **{f"{name}.html": make().encode() for name, make in answer.pages.items()},
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _show(parts: Sequence[str | pd.DataFrame]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    # A narrow terminal wraps long lines; Rich would cut digits off instead.
+    console = Console(width=1000, highlight=False)
+    for part in parts:
+        if isinstance(part, str):
+            console.print(Text(_printable(part)), soft_wrap=True)
+            continue
+        cells = formatted(part.head(MOST_ROWS))
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1), show_edge=False)
+        for label, column in zip(cells, part, strict=True):
+            words = part[column].dtype.kind not in "iuf" and column != "value"
+            stacked = re.sub(r" (?![^(]*\))", "\n", _printable(label), count=2)
+            table.add_column(Text(stacked), justify="left" if words else "right")
+        for row in cells.to_numpy():
+            table.add_row(*(Text(_printable(cell)) for cell in row))
+        console.print(table, "", sep="")
+        if len(part) > MOST_ROWS:
+            console.print(f"Only the first {MOST_ROWS} of {len(part):,} rows: use --out or --json.")

@@ -1,0 +1,122 @@
+"""Commands that look at a record: `inspect`, `bands` and `life`."""
+
+from functools import partial
+from typing import Annotated
+
+import pandas as pd
+from typer import Option
+
+from bandstore import plot
+from bandstore.cli.choices import BandOptions, CatalogOption, DepthBinOption, binned
+from bandstore.cli.output import Answer, OutputOptions
+from bandstore.cli.source import FileOptions, RecordOptions
+from bandstore.quantities import NAMES, foresight_line, spell
+from bandstore.summaries import record_line, spread_table
+from decomp import InputError, band_statistics, split, synthetic_record
+from decomp.bands import BANDS
+from sizing import battery_life, load_catalog, simulate
+
+
+def inspect(source: RecordOptions, output: OutputOptions) -> None:
+    """Show what was read, and what was repaired."""
+    record = source.read()
+    answer = Answer(
+        shown=[record_line(record), spread_table(record)],
+        data={},
+        tables={"record": record},
+        figures={"error": partial(plot.error, record)} if "error" in record else {},
+    )
+    output.deliver(answer, record, source.paths)
+
+
+def bands(
+    source: RecordOptions,
+    settings: BandOptions,
+    output: OutputOptions,
+    method: Annotated[str, Option(metavar="NAME", help="haar, dft, trailing or none.")] = "haar",
+    fast: Annotated[
+        str, Option(metavar="NAME", help="Count intra-hour power in these units.")
+    ] = "nas",
+    bulk: Annotated[
+        str, Option(metavar="NAME", help="Count intra-day power in these units.")
+    ] = "caes",
+    catalog: CatalogOption = None,
+) -> None:
+    """Describe each band, and the storage that would follow it fully."""
+    bank, known = settings.method(method), load_catalog(catalog)
+    stores = {"intra_hour": known[fast], "intra_day": known[bulk]}
+    record = source.read()
+    series, table = split(record, bank), band_statistics(record, bank)
+    facts = {key: series.attrs[key] for key in ("method", "foresight", "generator_mwh")}
+    units = {b: round(table["three_sigma_mw"][b] / unit.power_mw) for b, unit in stores.items()}
+    labelled = table.rename(index=NAMES).reset_index()
+    answer = Answer(
+        shown=[
+            labelled.drop(columns=["power_mw", "energy_mwh", "three_sigma_mw", "throughput_mwh"]),
+            "A lossless store that follows a band fully, and the three-sigma rule:",
+            labelled[["band", "power_mw", "energy_mwh", "three_sigma_mw"]].head(2),
+            "By three sigma: " + " and ".join(f"{units[b]} {stores[b].name}" for b in stores) + ".",
+            foresight_line(*facts.values()) + ".",
+        ],
+        data={
+            **facts,
+            "bands": table.loc[list(BANDS)].to_dict("index"),
+            "three_sigma_units": units,
+        },
+        notes=series.attrs["notes"],
+        tables={
+            "bands": series,
+            "band_statistics": table.assign(method=bank.name, foresight=bank.foresight),
+        },
+        figures={"error": partial(plot.error, record), "bands": partial(plot.bands, series)},
+    )
+    output.deliver(answer, record, [*source.paths, *filter(None, [catalog])])
+
+
+def life(
+    source: FileOptions,
+    output: OutputOptions,
+    soc: Annotated[
+        str, Option(metavar="COLUMN", help="State of charge, as a share or a percentage.")
+    ] = "soc",
+    technology: Annotated[
+        str, Option("--technology", "--fast", metavar="NAME", help="Whose cycle curve to use.")
+    ] = "nas",
+    catalog: CatalogOption = None,
+    depth_bin: DepthBinOption = None,
+) -> None:
+    """Work out battery life from any state-of-charge log."""
+    unit = binned(load_catalog(catalog)[technology], depth_bin)
+    log = source.read_soc(soc) if source.files else _synthetic_log(source, technology, catalog)
+    result = battery_life(log, unit)
+    figures = {
+        "cycle_life_years": result.cycle_life_years,
+        "service_life_years": result.service_life_years,
+        "extrapolated_share": result.extrapolated_share,
+        "cycles": result.cycles["count"].sum(),
+    }
+    notes = (
+        [] if unit.cycle_curve else [f"{unit.name} has no cycle curve, so cycles do not wear it."]
+    )
+    answer = Answer(
+        shown=[
+            record_line(log),
+            pd.DataFrame([{"technology": unit.name, **figures}]),
+            f"Calendar life: {spell('calendar_life_years', unit.calendar_life_years)}.",
+        ],
+        data={"technology": unit.name, **figures},
+        notes=notes,
+        tables={"cycles": result.cycles},
+        figures={"cycles": partial(plot.cycles, result)},
+    )
+    output.deliver(answer, log, [*source.paths, *filter(None, [catalog])])
+
+
+def _synthetic_log(source: FileOptions, technology: str, catalog: CatalogOption) -> pd.DataFrame:
+    if source != FileOptions(source.files):
+        raise InputError("These options are for reading a file. Give the log to read.")
+    record = synthetic_record()
+    run = simulate(record, fast=technology, method="trailing", catalog=catalog)
+    log = record[["valid"]].assign(soc=run.trace["fast_soc"])
+    log.attrs["notes"] = [*record.attrs["notes"], "The log is that of one unit under trailing."]
+    return log

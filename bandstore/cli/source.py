@@ -1,0 +1,89 @@
+"""The options of every command that reads a record."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from typer import Argument, Option
+
+from bandstore.reading.record import read
+from bandstore.reading.soc import read_soc
+from decomp import InputError, synthetic_record
+
+
+def _column(what: str) -> Any:
+    return Option(metavar="COLUMN", help=f"{what} Repeat to add columns up.")
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How to read a table and its times."""
+
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="FILE", help="In any order. With none, a synthetic year is used."),
+    ] = None
+    time: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="The time. Repeat for date and time apart.")
+    ] = None
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Rows to take from a long table.")
+    ] = None
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="Of times with no offset, such as Europe/Berlin.")
+    ] = None
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="For dates that read either way.")
+    ] = None
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help='"." or ",", for numbers that read either way.')
+    ] = None
+    step: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Such as 5min: of rows with no times, or to average rows to."),
+    ] = None
+    max_gap: Annotated[str, Option(metavar="TIME", help="The longest gap to fill.")] = "6h"
+    start: Annotated[str | None, Option(metavar="DATE", help="The first time to keep.")] = None
+    end: Annotated[str | None, Option(metavar="DATE", help="The first time to leave out.")] = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self.files or ())
+
+    def _keywords(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if name != "files"}
+
+    def read_soc(self, column: str) -> pd.DataFrame:
+        return read_soc(*self.paths, soc=column, **self._keywords())
+
+
+@dataclass(frozen=True)
+class RecordOptions(FileOptions):
+    """Which columns make the record."""
+
+    forecast_file: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A file of the forecast. Repeatable.")
+    ] = None
+    actual: Annotated[list[str] | None, _column("The measured output.")] = None
+    forecast: Annotated[list[str] | None, _column("Its forecast.")] = None
+    error: Annotated[list[str] | None, _column("The error or imbalance itself.")] = None
+    load: Annotated[list[str] | None, _column("The system's load.")] = None
+    kind: Annotated[
+        str, Option(metavar="generation|load", help="For a load, the error's sign is turned.")
+    ] = "generation"
+    unit: Annotated[
+        str | None, Option(metavar="NAME", help="kW, MW, GW, or MWh and the like in each interval.")
+    ] = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*(self.files or ()), *(self.forecast_file or ())]
+
+    def read(self) -> pd.DataFrame:
+        if self.files:
+            return read(*self.files, **self._keywords())
+        if self.forecast_file:
+            raise InputError("A --forecast-file needs a file of the actual beside it.")
+        record = synthetic_record()
+        return record if self == RecordOptions(self.files) else read(record, **self._keywords())

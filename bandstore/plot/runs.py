@@ -1,0 +1,78 @@
+"""Figures of one design's run, and of the wear that it causes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bandstore.plot import canvas
+from bandstore.quantities import foresight_line, spell
+from bandstore.reading.options import Moment
+from lifecycle import Life
+from sizing import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def run(run: Run, ax: Axes | None = None, *, start: Moment = None, days: float = 3) -> Axes:
+    """A stretch of a run, with state of charge: by default the days around the largest error."""
+    trace = canvas.stretch(run.trace, run.trace["error_mw"], start, days)
+    design = run.metrics
+    axes = asked, stores, charge = canvas.panels(ax, (9, 6.5), rows=3, share="x")
+    fast, bulk = (canvas.literal(f"{place}: {design[place]}") for place in ("fast", "bulk"))
+    for panel, column, label, colour in (
+        (asked, "error_mw", "error", canvas.ERROR),
+        (asked, "generator_mw", "generators", canvas.GENERATOR),
+        (asked, "residual_mw", "residual", canvas.RESIDUAL),
+        (stores, "bulk_mw", bulk, canvas.BULK),
+        (stores, "fast_mw", fast, canvas.FAST),
+        (charge, "bulk_soc", bulk, canvas.BULK),
+        (charge, "fast_soc", fast, canvas.FAST),
+    ):
+        if design.get(column.split("_")[0] + "_power_mw", 1):
+            panel.plot(trace.index, trace[column], label=label, color=colour, linewidth=1.1)
+    for panel, label in zip(axes, ("power (MW)", "charging (MW)", "state of charge"), strict=True):
+        panel.set_ylabel(label)
+        panel.margins(x=0)
+        if panel.lines:
+            panel.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    charge.set_ylim(-0.03, 1.03)
+    canvas.time_axis(charge, trace.index)
+    canvas.title(asked, f"A run of {_design(run)}", _remarks(run), run.trace.attrs["synthetic"])
+    return asked
+
+
+def cycles(life: Life | Run, ax: Axes | None = None) -> Axes:
+    """Cycles, and the damage that they do, by depth. A run stands for its fast store."""
+    remarks = []
+    if isinstance(life, Run):
+        remarks, life = [_design(life), *_remarks(life)], life.life
+    table = life.cycles
+    counts, damage = canvas.panels(ax, (8, 5), rows=2, share="x")
+    edges = np.linspace(0, 100, 41)
+    depth, total = np.minimum(100 * table["depth"], 100), table["damage"].sum()
+    style = {"color": canvas.FAST, "edgecolor": "white"}
+    counts.hist(depth, edges, weights=table["count"], log=len(table) > 0, **style)
+    damage.hist(depth, edges, weights=100 * table["damage"] / (total or 1), **style)
+    counts.set_ylabel("cycles in the record")
+    damage.set_ylabel("share of damage (%)")
+    damage.set_xlabel("depth of cycle (% of rated energy)")
+    remarks.append(
+        f"cycle life {spell('cycle_life_years', life.cycle_life_years)}; "
+        f"{life.extrapolated_share:.0%} of the damage lies outside the curve's points"
+        if total
+        else "no wear by cycling"
+    )
+    canvas.title(counts, "Cycles and damage by depth", remarks, table.attrs.get("synthetic", False))
+    return counts
+
+
+def _design(run: Run) -> str:
+    row = run.metrics
+    return f"{row['fast_units']:.3g} {row['fast']} and {row['bulk_units']:.3g} {row['bulk']}"
+
+
+def _remarks(run: Run) -> list[str]:
+    return [foresight_line(*run.metrics[["method", "foresight", "generator_mwh"]])]

@@ -1,0 +1,102 @@
+"""How each column of a result is named and written, in tables, figures and the report."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+NAMES = {
+    "intra_hour": "intra-hour",
+    "intra_day": "intra-day",
+    "residual_std_mw": "residual std",
+    "backup_mwh": "back-up",
+    "generator_mwh": "generators",
+    "generator_ramp_mw_per_min": "generator ramp",
+    "loss_mwh": "losses",
+    "share_within": "steps within band",
+    "extrapolated_share": "extrapolated damage",
+    "three_sigma_mw": "three sigma",
+    "backup_cost": "back-up cost",
+    "npv": "net present value",
+    "cost_per_mwh_delivered": "cost per MWh delivered",
+}
+_SUFFIXES = {"_mw_per_min": "MW/min", "_mwh": "MWh", "_mw": "MW", "_years": "years"}
+_MONEY = ("_cost", "investment", "npv", "saving")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column's name and unit for display. Values are divided by `scale`."""
+
+    name: str
+    unit: str = ""
+    scale: float = 1.0
+    decimals: int | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def number(self, value: object) -> str:
+        """The value without its unit."""
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if not isinstance(value, Real):
+            return "-" if value is None else str(value)
+        scaled = float(value) / self.scale
+        if not math.isfinite(scaled):
+            return "-" if math.isnan(scaled) else "no limit"
+        if self.decimals is None:
+            return f"{scaled:,.0f}" if abs(scaled) >= 1000 else f"{scaled:.4g}"
+        return f"{round(scaled, self.decimals) + 0.0:,.{self.decimals}f}"
+
+    def text(self, value: object) -> str:
+        return f"{self.number(value)} {self.unit}".strip()
+
+
+def quantity(column: str, values: object, currency: str = "") -> Quantity:
+    """The display of a column, with a prefix and decimals that suit the size of its values."""
+    numbers = np.abs(pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(dtype=float))
+    largest = numbers[np.isfinite(numbers)].max(initial=0)
+    suffix = next((suffix for suffix in _SUFFIXES if column.endswith(suffix)), "")
+    name = NAMES.get(column, column.removesuffix(suffix).replace("_", " "))
+    unit, scale = _SUFFIXES.get(suffix, ""), 1.0
+    if unit == "MWh" and largest >= 1e4:
+        unit, scale = "GWh", 1e3
+    elif column.endswith(_MONEY):
+        unit, scale = (f"million {currency}".strip(), 1e6) if largest >= 1e6 else (currency, 1.0)
+    elif column.startswith("cost_per"):
+        unit = currency
+    elif "share" in column:
+        unit, scale = "%", 0.01
+    if not unit:
+        return Quantity(name)
+    digits = math.floor(math.log10(largest / scale)) + 1 if largest else 3
+    return Quantity(name, unit, scale, 0 if digits > 3 else min(max(3 - digits, 1), 6))
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """The table as text, under labels with units."""
+    currency = table.attrs.get("currency", "")
+    shown = {column: quantity(column, table[column], currency) for column in table}
+    return pd.DataFrame({q.label: [q.number(x) for x in table[c]] for c, q in shown.items()})
+
+
+def spell(column: str, value: object, currency: str = "") -> str:
+    """One value with its unit.
+
+    >>> spell("spill_mwh", 119_541.8)
+    '119.5 GWh'
+    """
+    return quantity(column, [value], currency).text(value)
+
+
+def foresight_line(method: str, foresight: bool, generator_mwh: object) -> str:
+    """Whether a method reads the future, and what it asks of generators."""
+    energies = np.atleast_1d(np.asarray(generator_mwh, dtype=float))
+    shown = quantity("generator_mwh", energies)
+    low, high = shown.number(energies.min()), shown.text(energies.max())
+    amount = high if high.startswith(low + " ") else f"{low} to {high}"
+    return f"{method} uses {'' if foresight else 'no '}foresight and hands generators {amount}"
