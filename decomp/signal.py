@@ -111,7 +111,7 @@ def _values(signal: Any, name: str) -> Floats:
             raise TypeError("it holds times or complex numbers")
         if isinstance(signal, pd.Series):
             signal = signal.to_numpy(dtype=float, na_value=np.nan)
-        values = np.array(np.ma.filled(np.ma.asarray(signal, dtype=float), np.nan))
+        values: Floats = np.array(np.ma.filled(np.ma.asarray(signal, dtype=float), np.nan))
     except (TypeError, ValueError) as cause:
         raise InputError(
             f"The {name} must be a series of numbers ({cause}). Read files with bandstore.read."

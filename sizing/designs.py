@@ -82,7 +82,7 @@ def _rate_store(given: pd.DataFrame, place: str, unit: Technology) -> dict[str, 
 def _listed(units: Units) -> Any:
     if isinstance(units, str) or not np.iterable(units):
         return [units]
-    return units if isinstance(units, Sized) else list(islice(units, MAX_DESIGNS + 1))  # type: ignore[arg-type]
+    return units if isinstance(units, Sized) else list(islice(units, MAX_DESIGNS + 1))
 
 
 def _amounts(name: str, values: Any) -> Floats:

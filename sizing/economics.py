@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,7 @@ def cost_parts(
     rows: pd.DataFrame, fast: Technology, bulk: Technology, economics: Economics, years: float
 ) -> pd.DataFrame:
     """The investment, and each part of the annual cost, for the rows of a sweep over `years`."""
-    parts: dict[str, ArrayLike] = {}
+    parts: dict[str, Any] = {}
     for place, technology, life in (
         ("fast", fast, rows["service_life_years"]),
         ("bulk", bulk, rows["bulk_service_life_years"]),

@@ -75,7 +75,7 @@ def cluster(address: str, timeout_seconds: float = 10) -> Iterator[Executor]:
             client.wait_for_workers(1, timeout=timeout_seconds)
         except TimeoutError:
             raise InputError(
-                f"The Dask scheduler at {address} has no workers. Start one with: dask worker {address}"
+                f"The Dask scheduler has no workers. Start one with: dask worker {address}"
             ) from None
         yield client.get_executor(pure=False)
 

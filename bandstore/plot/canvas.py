@@ -44,7 +44,7 @@ def panels(
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=size, layout="constrained")
-        cells = figure.add_gridspec(rows, columns, **grid)
+        cells: Any = figure.add_gridspec(rows, columns, **grid)
         ax = figure.add_subplot(cells[0])
     elif rows * columns > 1:
         place = ax.get_subplotspec()

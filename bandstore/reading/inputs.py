@@ -20,6 +20,7 @@ class Input:
     """A table, its time columns, and the column that it gives to each series."""
 
     table: Table
+    whole: Table  # before its rows were picked
     time: TimeColumns | None
     where: tuple[str, ...] = ()
     gives: dict[Key, str] = field(default_factory=dict)
@@ -67,7 +68,10 @@ def gather(
         if not actual:
             raise InputError("Give either --error, or a --forecast-file, but not both.")
         wanted, like = options.columns["forecast"], list(actual.values())
-        _assign(apart, lambda *table: {"forecast": roles.choose_forecast(*table, wanted, like)})
+        _assign(
+            apart,
+            lambda source, names: {"forecast": roles.choose_forecast(source, names, wanted, like)},
+        )
     return list(_used([*main, *apart], notes))
 
 
@@ -93,7 +97,7 @@ def _inputs(tables: list[Table], options: Options, notes: list[str]) -> list[Inp
             notes.append(f"Skipped {table.source}, which has no times.")
             continue
         for where, rows in selection.select(table, options.where).items():
-            inputs += _by_label(Input(rows, time, where), len(tables) > 1)
+            inputs += _by_label(Input(rows, table, time, where), len(tables) > 1)
     if tables and not inputs:
         raise failures[0] if failures else InputError("No row meets every --where at once.")
     return inputs
@@ -109,11 +113,11 @@ def _time(table: Table, options: Options) -> TimeColumns | None:
     return time
 
 
-def _by_label(whole: Input, several: bool) -> list[Input]:
+def _by_label(each: Input, several: bool) -> list[Input]:
     """Carry "actual" and "forecast" into the names, from a column of labels or a sheet's name."""
-    table, names = whole.table, whole.value_names
+    table, names = each.table, each.value_names
     if any(roles.role_of(name) in ("forecast", "error") for name in names):
-        return [whole]
+        return [each]
     labelled = {table.part: table} if several and roles.role_of(table.part) else {}
     for column, labels in selection.label_columns(table).items():
         if {"forecast"} < {roles.role_of(label) for label in labels}:
@@ -122,14 +126,14 @@ def _by_label(whole: Input, several: bool) -> list[Input]:
             break
     return [
         replace(
-            whole,
+            each,
             gives={},
             table=replace(
                 rows, cells=rows.cells.rename(columns={n: f"{label} {n}" for n in names})
             ),
         )
         for label, rows in labelled.items()
-    ] or [whole]
+    ] or [each]
 
 
 def _assign(inputs: list[Input], choose: Callable[[str, list[str]], roles.Roles]) -> None:
@@ -150,7 +154,7 @@ def _assign(inputs: list[Input], choose: Callable[[str, list[str]], roles.Roles]
 
 
 def _used(inputs: list[Input], notes: list[str]) -> Iterator[Input]:
-    sources_used = {each.table.source for each in inputs if each.gives}
+    sources_used = {each.whole for each in inputs if each.gives}
     for each in inputs:
         if each.gives:
             by_role: dict[str, list[str]] = {}
@@ -162,7 +166,7 @@ def _used(inputs: list[Input], notes: list[str]) -> Iterator[Input]:
                 f"Took the {role} from {' + '.join(names)}." for role, names in by_role.items()
             ]
             yield each
-        elif each.table.source in sources_used:
+        elif each.whole in sources_used:
             continue
         elif each.table.part:
             notes.append(f"Skipped {each.table.source}, which has none of the columns.")

@@ -131,7 +131,8 @@ def _conflict(piece: Piece, row: int, role: str) -> InputError:
     elif labels := label_columns(first):
         choices = "; ".join(f"{name} is {quoted(found, 6)}" for name, found in labels.items())
         advice = f"If the table holds several series, pick with --where COLUMN=VALUE: {choices}."
+    before, value = piece.values[row - 1 : row + 1]
     return InputError(
-        f"{piece.place(row)}: the {role} is {piece.values[row]:.10g} MW, but {piece.place(row - 1)} "
-        f"gives {piece.values[row - 1]:.10g} MW for the same time. {advice}"
+        f"{piece.place(row)}: the {role} is {value:.10g}, which conflicts with {before:.10g} for "
+        f"the same time in {piece.place(row - 1)}. {advice}"
     )

@@ -107,7 +107,7 @@ def read(
         values["error"] = np.where(laid.valid, values["error"], 0.0)
     notes += _sign_notes(inputs, kind)
 
-    columns = {
+    columns: dict[str, Any] = {
         role: values[role] for role in ("error", "actual", "forecast", "load") if role in values
     }
     record = pd.DataFrame({**columns, "valid": laid.valid}, index=laid.index)

@@ -52,7 +52,7 @@ _AFTER_CLOCK = (
     r"(?:\s*(?P<half>[ap])\.? ?m\.?)?(?: ?(?:uhr|h))?(?:[- ]?(?P<mark>[ab*]))?"
     r"(?:(?: ?(?:utc|gmt))? ?(?P<sign>[-+])(?P<offset_hours>00?)(?::?(?P<offset_minutes>00))?"
     rf"| ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})\)?)?"
-    r"(?P<until>\s*(?:[-\u2013\u2014/~]|to|bis)\s*(?=.*0[ab]?:00).*)?"
+    r"(?P<until>\s*(?:[-\u2013\u2014/~]|to|bis)\s*(?=.*0[ab]?:00)(?:[\w .:/+()-]|, 0000)*)?"
 )
 _CLOCK = rf"(?P<hours>00?)(?P<early>[ab])?(?:[:.h]?(?P<minutes>00){_SECONDS})?{_AFTER_CLOCK}"
 _CLOCK_ALONE = rf"(?=00?[ab]?[:h]00|00? ?[ap]\.?m){_CLOCK}"

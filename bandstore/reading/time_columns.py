@@ -137,6 +137,8 @@ def _form(table: Table, name: str, picked: bool) -> str | None:
 def _numeric_form(cells: list[str], timely: bool, first: bool) -> str | None:
     """Spreadsheet serials, seconds since 1970, 202001010015, or a share of a day."""
     values = pd.to_numeric([cell.replace(",", ".") for cell in cells], errors="coerce")
+    if not np.isfinite(values).all():
+        return None
     steps = np.diff(values)
     in_order = first and len(values) > 2 and ((steps > 0).all() or (steps < 0).all())
     middle, whole = np.median(values), (values % 1 == 0).all()
@@ -223,7 +225,7 @@ def _body_end(table: Table, columns: TimeColumns | None) -> int:
 
 
 def _untimed(table: Table, key: str, date: str) -> list[int]:
-    rows: set[int] = set(np.flatnonzero(table.cells[key].isna()))
+    rows: set = set(np.flatnonzero(table.cells[key].isna()))
     for name in {key, date}:
         if table.cells[name].dtype == object:
             cells = table.text(name)

@@ -1,0 +1,82 @@
+import pytest
+
+import bandstore as bs
+
+HEAD = "format_version = 1\n"
+
+
+def test_built_in_technologies_have_sources_and_their_published_round_trips():
+    catalog = bs.load_catalog()
+    assert {name: t.round_trip for name, t in catalog.technologies.items()} == pytest.approx(
+        {
+            "nas": 0.75,
+            "caes": 0.70,
+            "lead-acid": 0.85,
+            "vanadium": 0.70,
+            "li-ion": 0.91,
+            "flywheel": 0.98,
+            "pumped-hydro-fixed": 0.80,
+            "pumped-hydro-adjustable": 0.80,
+        }
+    )
+    assert all(t.source and t.prices.source for t in catalog.technologies.values())
+    assert catalog["Lead_Acid"] is catalog["lead-acid"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_overrides_and_adds_and_leaves_the_rest(write, encoding):
+    text = f"""{HEAD}
+        [economics]
+        discount_rate = 0.05
+        exchange_rates = {{ DKK = 7.46 }}
+        [technology.nas]
+        energy_mwh = 200
+        prices.per_kwh = 100
+        [technology."Größe"]
+        based_on = "caes"
+        idle_minutes = 0
+    """
+    catalog = bs.load_catalog(write(text.replace("\n", "\r\n").encode(encoding), "my.toml"))
+    nas = catalog["nas"]
+    assert (nas.energy_mwh, nas.power_mw, nas.prices.per_kwh, nas.prices.per_kw) == (
+        200,
+        50,
+        100,
+        436,
+    )
+    assert nas.source.endswith("changed by my.toml")
+    assert (catalog["größe"].idle_minutes, catalog["größe"].power_mw) == (0, 300)
+    assert catalog.economics.exchange_rates == {"USD": 1.18, "DKK": 7.46}
+    assert bs.load_catalog()["nas"].energy_mwh == 300
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[technology.nas]\npower_mw = 1", "format_version = 1"),
+        ("format_version = 2", "newer bandstore"),
+        ("format_version = ", "not valid TOML"),
+        (HEAD + "[technologies.nas]", 'Did you mean "technology"'),
+        (HEAD + "[technology.nas]\npower_wm = 1", 'technology.nas.*"power_wm".*"power_mw"'),
+        (HEAD + "[technology.nas]\npower_mw = '5'", "power_mw must be a number"),
+        (HEAD + "[technology.nas]\nprices = 5", "prices must be a table"),
+        (HEAD + "[technology.new]\npower_mw = 1", "needs energy_mwh"),
+        (HEAD + "[technology.nas]\n[technology.NaS]", "given twice"),
+        (HEAD + "[technology.nas.prices]\nper_kw = -1", "investment per_kw must not be negative"),
+        (HEAD + "[technology.nas.prices]\ncurrency = 'USD'", "needs per_kw, per_kwh"),
+        (
+            HEAD + "[technology.nas.prices]\ncurrency = 'JPY'\nper_kw = 1\nper_kwh = 1",
+            '"JPY" has no exchange rate',
+        ),
+        (HEAD + "[economics]\ndiscount_rate = 7", "discount_rate .* must be below 1"),
+        (HEAD + "[economics]\nspil_price = 7", 'Did you mean "spill_price"'),
+    ],
+)
+def test_bad_file_is_refused_by_name(write, text, cause):
+    with pytest.raises(bs.InputError, match=f"my.toml.*{cause}"):
+        bs.load_catalog(write(text, "my.toml"))
+
+
+def test_absent_file_is_refused(tmp_path):
+    with pytest.raises(bs.InputError, match="Cannot open"):
+        bs.load_catalog(tmp_path / "no.toml")
