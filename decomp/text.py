@@ -25,6 +25,9 @@ def decode(data: bytes) -> tuple[str, str]:
     except UnicodeDecodeError as cause:
         if encoding != "utf-8":
             raise InputError(f"The text is damaged {encoding}, at byte {cause.start:,}.") from None
+    head = data[:_SAMPLE].decode(errors="replace")
+    if 2 * head.count("\ufffd") <= sum(not letter.isascii() for letter in head) > 0:  # a stray byte
+        return data.decode("utf-8-sig", errors="replace"), encoding
     encoding = _code_page(data)
     return data.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace"), encoding
 

@@ -49,7 +49,8 @@ def load_catalog(path: CatalogLike = None) -> Catalog:
     if path is None:
         return Catalog(dict(_built_in().technologies), Economics())
     try:
-        document = tomllib.loads(decode(Path(path).read_bytes())[0].replace("\r\n", "\n"))
+        text, _ = decode(Path(path).read_bytes())
+        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
         return _overlay(_built_in(), document, Path(path).name)
     except OSError as cause:
         raise InputError(f"Cannot open the catalogue {path}: {cause.strerror}.") from None
@@ -129,9 +130,9 @@ def _check_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:
 
 
 def _check_version(version: object) -> None:
-    if version is None:
+    if type(version) is not int:
         raise InputError(f"The first line must be: format_version = {FORMAT_VERSION}")
-    if type(version) is not int or version != FORMAT_VERSION:
+    if version != FORMAT_VERSION:
         raise InputError(
             f"format_version is {version!r}, and this bandstore reads {FORMAT_VERSION}. "
             "A newer file needs a newer bandstore."

@@ -1,5 +1,6 @@
 """The command line. Each command is a thin call into the library."""
 
+import io
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -40,6 +41,8 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends it with one message and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold letters that the console lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="bandstore")
     except InputError as error:

@@ -67,6 +67,7 @@ def lay(series: Series, zone: tzinfo | None, options: Options, notes: list[str])
             notes.append(
                 f"The {role} lacks {spell_count(gaps, 'step')}; {gaps - left:,} were filled."
             )
+    values = {r: v for r, v in values.items() if r not in OPTIONAL or not np.isnan(v).all()}
     valid = np.all([~np.isnan(values[role]) for role, *_ in needed], axis=0)
     grid = Grid(index, values, valid, int((valid & ~known[kept]).sum()))
     notes += _gap_notes(grid, options.max_gap)

@@ -47,6 +47,7 @@ def stores(
     ramp_share = min(technology.ramp_mw_per_min * step_minutes / technology.power_mw, 2.0)
     return lanes(
         power_mw=power_mw,
+        energy_mwh=np.where(present, energy_mwh, 0.0),
         ramp_mw=ramp_share * power_mw,
         idle_steps=technology.idle_steps(step_minutes),
         soc_min=technology.soc_min,
@@ -67,6 +68,15 @@ def stores(
 def clip(value: float, low: float, high: float) -> float:
     value = value if value < high else high
     return value if value > low else low
+
+
+@inlined
+def headroom(store: Lanes, lane: int) -> tuple[float, float]:
+    """The most that a store's rating and charge let it give, and take, in one step."""
+    soc, rated = store.soc[lane], store.power_mw[lane]
+    gives = (soc - store.soc_min[lane]) * store.discharge_mw_per_soc[lane]
+    takes = (store.soc_max[lane] - soc) * store.charge_mw_per_soc[lane]
+    return clip(gives, 0.0, rated), clip(takes, 0.0, rated)
 
 
 @inlined

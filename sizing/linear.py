@@ -1,0 +1,81 @@
+"""The linear constraints of a store, for every optimisation model, and how a model is solved."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from sizing.technology import Technology
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A store's variables over some steps, as shares of its ratings.
+
+    `soc` has one more entry than there are steps: it starts with the charge before the first.
+    """
+
+    technology: Technology
+    power_mw: float
+    energy_mwh: float
+    step_hours: float
+    charge: Any
+    discharge: Any
+    soc: Any
+
+    @property
+    def net_mw(self) -> Any:
+        """Positive when charging."""
+        return self.power_mw * (self.charge - self.discharge)
+
+
+def flow(technology: Technology, units: float, steps: int, step_hours: float) -> Flow:
+    """The variables of `units` of a technology, within its power and state-of-charge limits."""
+    import cvxpy as cp
+
+    return Flow(
+        technology,
+        units * technology.power_mw,
+        units * technology.energy_mwh,
+        step_hours,
+        charge=cp.Variable(steps, nonneg=True),
+        discharge=cp.Variable(steps, nonneg=True),
+        soc=cp.Variable(steps + 1, bounds=[technology.soc_min, technology.soc_max]),
+    )
+
+
+def power_limit(store: Flow) -> list[Any]:
+    """The tightest linear form of "charge or discharge, up to the rating"."""
+    return [store.charge + store.discharge <= 1]
+
+
+def starts_half_full(store: Flow) -> list[Any]:
+    return [store.soc[0] == store.technology.initial_soc]
+
+
+def energy_balance(store: Flow) -> list[Any]:
+    """Bitaraf's Eq. 4-21, with both efficiencies and self-discharge."""
+    unit, before, after = store.technology, store.soc[:-1], store.soc[1:]
+    stored = unit.charge_efficiency * store.charge - store.discharge / unit.discharge_efficiency
+    gained = stored * (store.power_mw * store.step_hours / store.energy_mwh)
+    kept = unit.retention(60 * store.step_hours)
+    if kept == 1 or unit.soc_min == 0:
+        return [after == kept * before + gained]
+    # Self-discharge stops at the lower limit, which is not linear: this is its convex hull.
+    return [
+        after >= kept * before + gained,
+        after <= kept * before + (1 - kept) * unit.soc_min + gained,
+    ]
+
+
+def solve(problem: Any, solver: str, **options: Any) -> str:
+    """Solve, and return CVXPY's status: `optimal`, or the reason why not."""
+    import cvxpy as cp
+
+    with warnings.catch_warnings():
+        # The status carries what these warnings say.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        try:
+            problem.solve(solver=solver, **options)
+        except cp.SolverError:
+            return "solver_error"
+    return str(problem.status)
