@@ -247,7 +247,7 @@ def split(
     return bands
 
 
-def as_bank(method: str | FilterBank) -> FilterBank:
+def as_bank(method: object) -> FilterBank:
     """The filter bank of that name, with its default edges."""
     if isinstance(method, FilterBank):
         return method

@@ -112,6 +112,19 @@ def cost_parts(
     return pd.DataFrame(parts, index=rows.index)
 
 
+def least_fixed_costs(technology: Technology, economics: Economics) -> tuple[float, float]:
+    """What one MW, and one MWh, cost each year if they are never used."""
+    prices = technology.prices
+    assert prices is not None
+    repaid = annuity(economics.discount_rate, technology.calendar_life_years)
+    power, energy = np.eye(2)
+    costs = repaid * _investment(prices, power, energy) + _upkeep(
+        prices, power, energy, np.zeros(2)
+    )
+    per_mw, per_mwh = economics.worth(prices.currency) * costs
+    return per_mw, per_mwh
+
+
 def _investment(prices: Prices, power_mw: Floats, energy_mwh: Floats) -> Floats:
     return 1000 * (prices.per_kw * power_mw + prices.per_kwh * energy_mwh)
 

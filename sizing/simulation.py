@@ -14,7 +14,8 @@ from sizing.control import methods
 from sizing.control.methods import Method
 from sizing.control.plant import Sizes, Trace
 from sizing.designs import rate, sizes_of
-from sizing.economics import cost_parts
+from sizing.display import as_html
+from sizing.economics import STORAGE_PARTS, annuity, cost_parts
 from sizing.meters import Meters
 from sizing.parallel import stop_if_cancelled
 from sizing.study import Settings, Study, as_study
@@ -48,6 +49,16 @@ class Run:
         signal, fast = self._study.signal, self._study.fast
         soc = replace(signal, values=self.trace["fast_soc"].to_numpy())
         return life(soc, fast.cycle_curve, fast.calendar_life_years)
+
+    @property
+    def costs(self) -> pd.Series:
+        """The parts of the annual cost, `npv` against no storage, and the cost of a MWh."""
+        return appraise(self._study, self.metrics)
+
+    def _repr_html_(self) -> str:
+        return as_html(
+            f"Run of {len(self.trace):,} steps", self.metrics.to_frame("value"), self.notes
+        )
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -130,6 +141,26 @@ def tabulate(study: Study, designs: pd.DataFrame, metrics: dict[str, Floats]) ->
     rows["annual_cost"] = costs["annual_cost"].to_numpy()
     rows.attrs = study.attrs()
     return rows
+
+
+def appraise(study: Study, row: pd.Series) -> pd.Series:
+    """What a design's row costs, and what it is worth against no storage under the same method.
+
+    Each store is paid for as an annuity over its own service life, so it is replaced when that
+    ends, and what is left of it at the horizon is credited.
+    """
+    economics, years = study.economics, study.signal.years
+    parts = cost_parts(pd.DataFrame([row]), study.fast, study.bulk, economics, years).iloc[0]
+    nothing = rate([{"fast_units": 0, "bulk_units": 0}], study.fast, study.bulk)
+    without = tabulate(study, nothing, measure(study, sizes_of(nothing)))["annual_cost"].iloc[0]
+    delivered_mwh = (row["fast_delivered_mwh"] + row["bulk_delivered_mwh"]) / years
+    storage = parts[list(STORAGE_PARTS)].sum(skipna=False)
+    parts["no_storage_cost"] = without
+    parts["npv"] = (without - parts["annual_cost"]) / annuity(
+        economics.discount_rate, economics.horizon_years
+    )
+    parts["cost_per_mwh_delivered"] = storage / delivered_mwh if delivered_mwh else np.nan
+    return parts.rename(None)
 
 
 def _stretches(signal: Signal) -> Iterator[tuple[int, int]]:

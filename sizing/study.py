@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, TypedDict
 
 from decomp.bands import foresight_notes
-from decomp.checks import Duration, check_number, spell_count
+from decomp.checks import Duration, InputError, check_number, spell_count
 from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, SignalLike, as_signal
 from sizing.catalog import CatalogLike, load_catalog
 from sizing.control import methods
@@ -65,6 +65,11 @@ class Study:
     @property
     def site(self) -> Site:
         return Site(self.fast, self.bulk, self.signal.step_minutes)
+
+    def check_priced(self) -> None:
+        for technology in (self.fast, self.bulk):
+            if technology.prices is None:
+                raise InputError(f"{technology.name} has no prices, so designs cannot be compared.")
 
     def notes(self) -> list[str]:
         """What a reader of the results should know."""

@@ -13,7 +13,7 @@ from bandstore.cli.source import FileOptions, RecordOptions
 from bandstore.quantities import NAMES, foresight_line, spell
 from bandstore.summaries import record_line, spread_table
 from decomp import InputError, band_statistics, split, synthetic_record
-from decomp.bands import BANDS
+from decomp.bands import BANDS, as_bank
 from sizing import battery_life, load_catalog, simulate
 
 
@@ -43,7 +43,7 @@ def bands(
     catalog: CatalogOption = None,
 ) -> None:
     """Describe each band, and the storage that would follow it fully."""
-    bank, known = settings.method(method), load_catalog(catalog)
+    bank, known = as_bank(settings.method(method)), load_catalog(catalog)
     stores = {"intra_hour": known[fast], "intra_day": known[bulk]}
     record = source.read()
     series, table = split(record, bank), band_statistics(record, bank)

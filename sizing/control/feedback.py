@@ -136,7 +136,7 @@ def _excess_mwh(store: Lanes, lane: int, free_share: float) -> float:
 def _bulk_command(
     gains: Lanes, bulk: Lanes, fast: Lanes, lane: int, left: float, trend: float, scale: float
 ) -> float:
-    """What the bulk store would like to do, but no further from `left` than the fast one bridges."""
+    """The bulk store's wish, but no further from `left` than the fast one can bridge."""
     wish = left + gains.fast_gain[lane] * _excess_mwh(fast, lane, gains.fast_free[lane])
     direction, bridge = bulk.direction[lane], fast.power_mw[lane]
     onward, soon = wish * direction, (wish + gains.rest_minutes[lane] * trend) * direction
