@@ -11,6 +11,7 @@ from bandstore import shadowing as _  # noqa: F401 (must come before the package
 # isort: split
 from bandstore import plot
 from bandstore.reading.record import read
+from bandstore.report.page import write_report
 from bandstore.version import __version__
 from decomp import (
     Dft,
@@ -86,4 +87,5 @@ __all__ = [
     "sweep",
     "synthetic_record",
     "tune",
+    "write_report",
 ]

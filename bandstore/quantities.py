@@ -1,7 +1,7 @@
 """How each column of a result is named and written, in tables, figures and the report."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -14,6 +14,7 @@ NAMES = {
     "backup_mwh": "back-up",
     "generator_mwh": "generators",
     "generator_ramp_mw_per_min": "generator ramp",
+    "residual_mwh": "spill + back-up",
     "loss_mwh": "losses",
     "share_within": "steps within band",
     "extrapolated_share": "extrapolated damage",
@@ -23,7 +24,7 @@ NAMES = {
     "cost_per_mwh_delivered": "cost per MWh delivered",
 }
 _SUFFIXES = {"_mw_per_min": "MW/min", "_mwh": "MWh", "_mw": "MW", "_years": "years"}
-_MONEY = ("_cost", "investment", "npv", "saving")
+_MONEY = ("_cost", "investment", "npv")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,10 @@ class Quantity:
 
 def quantity(column: str, values: object, currency: str = "") -> Quantity:
     """The display of a column, with a prefix and decimals that suit the size of its values."""
+    stem, _, end = column.rpartition("_")
+    if end in ("low", "high") and stem.endswith((*_SUFFIXES, *_MONEY)):
+        shown = quantity(stem, values, currency)
+        return replace(shown, name=f"{shown.name}, {end}")
     numbers = np.abs(pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(dtype=float))
     largest = numbers[np.isfinite(numbers)].max(initial=0)
     suffix = next((suffix for suffix in _SUFFIXES if column.endswith(suffix)), "")

@@ -1,14 +1,19 @@
-"""Short accounts of records and results, shared by the commands and the report."""
+"""Short accounts of records and results, shared by the commands, the figures and the report."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
-from bandstore.quantities import quantity
+from bandstore.quantities import foresight_line, quantity
 from decomp.checks import spell_duration
 from decomp.statistics import spread
+from sizing import Optimum
+from sizing.decision.optimum import rivals
+from sizing.economics import ERROR_PARTS, STORAGE_PARTS
 
-SWEEP_COLUMNS = [
-    "fast_units",
-    "bulk_units",
+UNITS = ["fast_units", "bulk_units"]
+SWEPT = [
     "residual_std_mw",
     "spill_mwh",
     "backup_mwh",
@@ -16,15 +21,39 @@ SWEEP_COLUMNS = [
     "cycle_life_years",
     "annual_cost",
 ]
+COMPARED = [
+    "residual_mwh",
+    "generator_mwh",
+    "generator_ramp_mw_per_min",
+    "bulk_reversals",
+    "loss_mwh",
+    "cycle_life_years",
+]
 
 
-def record_line(record: pd.DataFrame) -> str:
+def record_line(record: pd.DataFrame, step: pd.Timedelta | None = None) -> str:
     index = record.index
+    line = f"{len(index):,} steps of {spell_duration(step or index[1] - index[0])}"
+    if not isinstance(index, pd.DatetimeIndex):
+        return f"{line}."
     zone = f" ({index.tz})" if index.tz else ""
-    return (
-        f"{len(index):,} steps of {spell_duration(index[1] - index[0])}, "
-        f"from {index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M}{zone}."
-    )
+    return f"{line}, from {index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M}{zone}."
+
+
+def design_name(row: Mapping[str, Any]) -> str:
+    return f"{row['fast_units']:.3g} {row['fast']} and {row['bulk_units']:.3g} {row['bulk']}"
+
+
+def factor_name(factor: str) -> str:
+    return quantity(factor, []).label
+
+
+def method_remarks(table: pd.DataFrame) -> list[str]:
+    """For each method in a sweep: whether it reads the future, and what generators must do."""
+    return [
+        foresight_line(method, rows["foresight"].iloc[0], rows["generator_mwh"])
+        for method, rows in table.groupby("method", sort=False)
+    ]
 
 
 def spread_table(record: pd.DataFrame) -> pd.DataFrame:
@@ -33,15 +62,74 @@ def spread_table(record: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame([{"series": name, **spread(valid[name].dropna())} for name in valid])
 
 
-def sweep_view(rows: pd.DataFrame) -> pd.DataFrame:
-    """The main columns of a sweep. A store that is absent has no life."""
+def _view(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """A store that is absent has no life."""
     life = rows["cycle_life_years"].where(rows["fast_power_mw"] > 0)
-    return rows.assign(cycle_life_years=life)[SWEEP_COLUMNS]
+    return rows.assign(cycle_life_years=life)[columns]
+
+
+def sweep_view(rows: pd.DataFrame) -> pd.DataFrame:
+    return _view(rows, [*UNITS, *SWEPT])
+
+
+def comparison_view(rows: pd.DataFrame) -> pd.DataFrame:
+    return _view(rows, ["method", "foresight", *COMPARED])
+
+
+def cheapest_view(optimum: Optimum) -> pd.DataFrame:
+    return _view(rivals(optimum), [*_sizes(rivals(optimum)), *SWEPT, *_meets(optimum)])
+
+
+def pairs_view(optimum: Optimum) -> pd.DataFrame:
+    columns = ["method", "foresight", "fast", "bulk", *UNITS, "residual_std_mw", "annual_cost"]
+    return optimum.pairs[[*columns, *_meets(optimum)]]
+
+
+def uncertainty_view(rows: pd.DataFrame) -> pd.DataFrame:
+    ends = [
+        f"{metric}_{end}"
+        for metric in ("annual_cost", "residual_std_mw")
+        for end in ("low", "high")
+    ]
+    met = ["target_share"] * bool((rows["target_share"] < 1).any())
+    return rows[[*_sizes(rows), "win_share", *met, *ends]]
+
+
+def years_view(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[
+        [
+            "held_out",
+            *_sizes(rows),
+            "residual_std_mw",
+            "annual_cost",
+            "regret_cost",
+            "meets_targets",
+        ]
+    ]
+
+
+def cost_view(row: pd.Series, currency: str) -> pd.DataFrame:
+    investments, totals = ["fast_investment", "bulk_investment"], ["annual_cost", "no_storage_cost"]
+    names = [*investments, *STORAGE_PARTS, *ERROR_PARTS, *totals, "npv", "cost_per_mwh_delivered"]
+    return upright(row[names], currency)
 
 
 def upright(row: pd.Series, currency: str) -> pd.DataFrame:
     """One row as a table of two columns."""
-    shown = {name: quantity(name, [value], currency) for name, value in row.items()}
+    money = row.filter(regex="_cost$|investment$|^npv$")
+    shown = {n: quantity(n, money if n in money else [v], currency) for n, v in row.items()}
     return pd.DataFrame(
-        [{"quantity": q.label, "value": q.number(row[name])} for name, q in shown.items()]
+        [{"quantity": q.label, "value": q.number(row[n])} for n, q in shown.items()]
     )
+
+
+def _sizes(rows: pd.DataFrame) -> list[str]:
+    """Units if they are whole, and else the four ratings."""
+    whole = (rows[UNITS] % 1 == 0).all().all()
+    return (
+        UNITS if whole else ["fast_power_mw", "fast_energy_mwh", "bulk_power_mw", "bulk_energy_mwh"]
+    )
+
+
+def _meets(optimum: Optimum) -> list[str]:
+    return ["meets_targets"] if optimum.targets.given() else []

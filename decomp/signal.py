@@ -26,6 +26,7 @@ class Signal:
     index: pd.Index
     step: pd.Timedelta
     synthetic: bool = False
+    notes: tuple[str, ...] = ()  # of how its record was read
 
     def __len__(self) -> int:
         return len(self.values)
@@ -57,7 +58,8 @@ def as_signal(signal: SignalLike, step: Duration | None = None, name: str = "err
     """Check a series, array or list, or the column `name` of a record."""
     if isinstance(signal, Signal):
         return signal
-    synthetic = bool(getattr(signal, "attrs", {}).get("synthetic", False))
+    labels = getattr(signal, "attrs", {})
+    synthetic, notes = bool(labels.get("synthetic")), tuple(labels.get("notes", ()))
     valid = None
     if isinstance(signal, pd.DataFrame):
         valid = _valid_steps(signal)
@@ -68,7 +70,7 @@ def as_signal(signal: SignalLike, step: Duration | None = None, name: str = "err
         valid = np.ones(len(values), dtype=bool)
     values[~valid] = 0.0
     _check_finite(values, index, name)
-    return Signal(values, valid, index, _step(index, step, name), synthetic)
+    return Signal(values, valid, index, _step(index, step, name), synthetic, notes)
 
 
 def forecast_error(actual: Floats, forecast: Floats, kind: str = "generation") -> Floats:

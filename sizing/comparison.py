@@ -1,16 +1,20 @@
 """Every method on one design, beside the foresight bound."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Unpack
 
 import pandas as pd
 
+from decomp.checks import InputError
 from decomp.signal import SignalLike
 from sizing.bound import foresight_bound
 from sizing.control.feedback import Feedback
 from sizing.control.methods import METHODS, Method, as_method
-from sizing.study import Settings
-from sizing.sweeps import listed, stack, sweep
+from sizing.designs import rate
+from sizing.study import Settings, Study, as_study
+from sizing.sweeps import evaluate, listed, stack
 from sizing.technology import Technology
 
 
@@ -31,29 +35,24 @@ def compare(
     feedback's ramp, and the energy of Haar's slow band or of feedback, whichever is more. It
     takes minutes on a year of 5-minute steps: `bound=False` leaves it out.
     """
-    design = {"fast": fast, "fast_units": fast_units, "bulk": bulk, "bulk_units": bulk_units}
-
-    def run(methods: list[Method]) -> pd.DataFrame:
-        return sweep(error, method=methods, **design, **settings)  # type: ignore[arg-type]
-
     methods = [as_method(each) for each in listed(method, "method")]
-    table = run(methods)
-    table.insert(
-        table.columns.get_loc("spill_mwh"), "residual_mwh", table["spill_mwh"] + table["backup_mwh"]
-    )
+    study = as_study(error, fast, bulk, methods[0], **settings)
+    design = rate([{"fast_units": fast_units, "bulk_units": bulk_units}], study.fast, study.bulk)
+    table = _rows(study, design, methods)
     if not bound:
         return table
 
     feedback = next((each for each in methods if isinstance(each, Feedback)), Feedback())
-    peers = run([as_method("haar"), feedback])
+    peers = _rows(study, design, [as_method("haar"), feedback])
     ramp = feedback.generator_ramp_mw_per_min
     found = foresight_bound(
         error,
+        fast=fast,
+        fast_units=fast_units,
+        bulk=bulk,
+        bulk_units=bulk_units,
         generator_mwh=peers["generator_mwh"].max(),
-        generator_ramp_mw_per_min=peers["generator_ramp_mw_per_min"].iloc[1]
-        if ramp is None
-        else ramp,
-        **design,  # type: ignore[arg-type]
+        generator_ramp_mw_per_min=peers["generator_ramp_mw_per_min"][1] if ramp is None else ramp,
         **settings,
     )
     row = table.loc[[0], :"bulk_energy_mwh"].assign(
@@ -66,3 +65,19 @@ def compare(
     )
     row.attrs["notes"] = list(found.notes)
     return stack([table, row])
+
+
+def compare_design(study: Study, design: pd.DataFrame) -> pd.DataFrame:
+    """One rated design under every method that the record is long enough for."""
+    tables = []
+    for kind in METHODS.values():
+        with suppress(InputError):
+            tables.append(
+                _rows(study, design, [study.method if type(study.method) is kind else kind()])
+            )
+    return stack(tables)
+
+
+def _rows(study: Study, design: pd.DataFrame, methods: list[Method]) -> pd.DataFrame:
+    table = stack([evaluate(replace(study, method=method), design) for method in methods])
+    return table.assign(residual_mwh=table["spill_mwh"] + table["backup_mwh"])

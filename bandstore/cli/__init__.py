@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from bandstore.cli import records, storage
+from bandstore.cli import control, decision, records, storage
 from bandstore.cli.groups import with_groups
-from bandstore.cli.output import say
+from bandstore.cli.output import ARGUMENTS, say
 from bandstore.version import __version__
 from decomp.checks import InputError
 
@@ -20,7 +20,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (records.inspect, records.bands, storage.size, storage.simulate, records.life):
+for command in (
+    records.inspect,
+    records.bands,
+    storage.size,
+    storage.simulate,
+    records.life,
+    control.compare,
+    control.tune,
+    decision.optimize,
+    decision.sensitivity,
+):
     app.command()(with_groups(command))
 
 
@@ -43,6 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends it with one message and status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold letters that the console lacks
         sys.stdout.reconfigure(errors="backslashreplace")
+    ARGUMENTS.set(sys.argv[1:] if arguments is None else arguments)
     try:
         app(arguments, prog_name="bandstore")
     except InputError as error:

@@ -11,7 +11,8 @@ import numpy as np
 from typer import Option
 
 from decomp import InputError
-from sizing import cluster, load_catalog
+from decomp.checks import unknown
+from sizing import Economics, Feedback, cluster, load_catalog
 from sizing.control.methods import Method, as_method
 from sizing.designs import check_size
 from sizing.parallel import Workers
@@ -20,6 +21,10 @@ from sizing.technology import Technology
 METHOD_NAMES = "haar, dft, trailing, none or feedback"
 UNITS_HELP = "A list such as 1,2,4, or a range such as 0:4 or 0:4:0.5."
 
+OneMethod = Annotated[str, Option(metavar="NAME", help=f"{METHOD_NAMES}.")]
+Methods = Annotated[str, Option(metavar="NAMES", help=f"A list of {METHOD_NAMES}.")]
+FastUnits = Annotated[float, Option(metavar="N", help="Units of the fast store.")]
+BulkUnits = Annotated[float, Option(metavar="N", help="Units of the bulk store.")]
 CatalogOption = Annotated[
     Path | None, Option(metavar="FILE.toml", help="Adds to or overrides the built-in catalogue.")
 ]
@@ -27,6 +32,10 @@ DepthBinOption = Annotated[
     float | None,
     Option(metavar="SHARE", help="Round the depth of cycles up to bins, such as 0.05."),
 ]
+
+
+def _assumed(metavar: str, name: str, what: str) -> Any:
+    return Option(metavar=metavar, help=f"{what}. [assumed: {getattr(Economics, name):g}]")
 
 
 @dataclass(frozen=True)
@@ -72,20 +81,59 @@ class StorageOptions(BandOptions):
     dead_band: Annotated[
         float, Option(metavar="MW", help="Residual that the system absorbs by itself.")
     ] = 0.0
+    within: Annotated[
+        float, Option(metavar="MW", help="The band for the share of steps within it.")
+    ] = 0.0
     depth_bin: DepthBinOption = None
+    generator_ramp: Annotated[
+        float | None, Option(metavar="MW/MIN", help="Limit on the generators' ramp, for feedback.")
+    ] = None
+    feedback: Annotated[
+        str | None,
+        Option(metavar="NAME=X,...", help="Other settings of feedback, as tune gives them."),
+    ] = None
+    discount_rate: Annotated[float | None, _assumed("SHARE", "discount_rate", "Real rate")] = None
+    spill_price: Annotated[float | None, _assumed("PRICE", "spill_price", "For each MWh")] = None
+    backup_price: Annotated[float | None, _assumed("PRICE", "backup_price", "For each MWh")] = None
+    generator_price: Annotated[
+        float | None, _assumed("PRICE", "generator_price", "For each MWh")
+    ] = None
 
     @property
     def paths(self) -> list[Path]:
         return [self.catalog] if self.catalog else []
 
-    def keywords(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
+        known, tuned = [field.name for field in fields(Feedback)], {}
+        for pair in self.feedback.split(",") if self.feedback else ():
+            name, _, value = (part.strip() for part in pair.partition("="))
+            if name not in known:
+                raise unknown("setting of feedback", name, known)
+            try:
+                tuned[name] = float(value)
+            except ValueError:
+                raise InputError(f'--feedback takes NAME=NUMBER, not "{pair}".') from None
+        return {**super().settings(), "generator_ramp_mw_per_min": self.generator_ramp, **tuned}
+
+    def keywords(self, several: bool = False) -> dict[str, Any]:
         """The keywords of a sizing call, but for the method and the sizes."""
         catalog = load_catalog(self.catalog)
+
+        def technologies(names: str) -> Technology | list[Technology]:
+            found = [
+                binned(catalog[name], self.depth_bin)
+                for name in (names.split(",") if several else [names])
+            ]
+            return found if several else found[0]
+
+        money = ("discount_rate", "spill_price", "backup_price", "generator_price")
+        given = {name: getattr(self, name) for name in money if getattr(self, name) is not None}
         return {
-            "fast": binned(catalog[self.fast], self.depth_bin),
-            "bulk": binned(catalog[self.bulk], self.depth_bin),
-            "catalog": catalog,
+            "fast": technologies(self.fast),
+            "bulk": technologies(self.bulk),
+            "economics": replace(catalog.economics, **given),
             "dead_band_mw": self.dead_band,
+            "within_mw": self.within,
         }
 
 

@@ -3,21 +3,24 @@
 import json
 import math
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from typer import Option
+from typer import Exit, Option
 
 from bandstore import files
 from bandstore.quantities import formatted
 from decomp.statistics import spread
 
 MOST_ROWS = 125
+ARGUMENTS: ContextVar[Sequence[str]] = ContextVar("arguments", default=())
 
 
 @dataclass
@@ -32,6 +35,8 @@ class Answer:
         The JSON object, but for its notes and what it says of the record.
     tables, figures, pages
         For `--out`, by file name without the ending. Figures and pages are made only then.
+    failed
+        The search or solver found nothing, so the exit status is 1.
     """
 
     shown: Sequence[str | pd.DataFrame]
@@ -40,6 +45,7 @@ class Answer:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     figures: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
     pages: Mapping[str, Callable[[], str]] = field(default_factory=dict)
+    failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,8 @@ class OutputOptions:
         else:
             synthetic = record is not None and record.attrs["synthetic"]
             _show([*["Synthetic data."] * synthetic, *answer.shown])
+        if answer.failed:
+            raise Exit(1)
 
 
 def describe(record: pd.DataFrame) -> dict[str, Any]:
@@ -92,6 +100,11 @@ def describe(record: pd.DataFrame) -> dict[str, Any]:
         "error": error,
     }
     return {"record": about, "error": error}
+
+
+def command_line() -> str:
+    """The command that is running, as a shell would take it."""
+    return shlex.join(["bandstore", *ARGUMENTS.get()])
 
 
 def say(message: str) -> None:
@@ -138,7 +151,7 @@ def _show(parts: Sequence[str | pd.DataFrame]) -> None:
         cells = formatted(part.head(MOST_ROWS))
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1), show_edge=False)
         for label, column in zip(cells, part, strict=True):
-            words = part[column].dtype.kind not in "iuf" and column != "value"
+            words = part[column].dtype.kind not in "iuf" and not re.match("value|result", column)
             stacked = re.sub(r" (?![^(]*\))", "\n", _printable(label), count=2)
             table.add_column(Text(stacked), justify="left" if words else "right")
         for row in cells.to_numpy():

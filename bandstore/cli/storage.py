@@ -8,16 +8,22 @@ from typer import Option
 
 import sizing
 from bandstore import plot
-from bandstore.cli.choices import METHOD_NAMES, UNITS_HELP, StorageOptions, WorkerOptions, amounts
-from bandstore.cli.output import Answer, OutputOptions
+from bandstore.cli.choices import (
+    UNITS_HELP,
+    BulkUnits,
+    FastUnits,
+    Methods,
+    OneMethod,
+    StorageOptions,
+    WorkerOptions,
+    amounts,
+)
+from bandstore.cli.output import Answer, OutputOptions, command_line
 from bandstore.cli.source import RecordOptions
-from bandstore.plot.designs import method_remarks
-from bandstore.summaries import sweep_view, upright
+from bandstore.report import page
+from bandstore.summaries import method_remarks, sweep_view, upright
+from sizing.decision.optimum import cheapest_of
 from sizing.designs import unit_grid
-
-FastUnits = Annotated[float, Option(metavar="N", help="Units of the fast store.")]
-BulkUnits = Annotated[float, Option(metavar="N", help="Units of the bulk store.")]
-OneMethod = Annotated[str, Option(metavar="NAME", help=f"{METHOD_NAMES}.")]
 
 
 def size(
@@ -25,7 +31,7 @@ def size(
     storage: StorageOptions,
     pool: WorkerOptions,
     output: OutputOptions,
-    method: Annotated[str, Option(metavar="NAMES", help=f"A list of {METHOD_NAMES}.")] = "haar",
+    method: Methods = "haar,feedback",
     fast_units: Annotated[str, Option(metavar="LIST", help=UNITS_HELP)] = "0:4",
     bulk_units: Annotated[str, Option(metavar="LIST", help=UNITS_HELP)] = "0:4",
 ) -> None:
@@ -38,12 +44,17 @@ def size(
     shown: list[str | pd.DataFrame] = [_stores_line(keywords)]
     for _, rows in table.groupby("method", sort=False):
         shown += [f"{method_remarks(rows)[0]}:", sweep_view(rows)]
+
+    def report() -> str:
+        return page.render(cheapest_of(table, record, methods, **keywords), command=command_line())
+
     answer = Answer(
         shown=shown,
         data={"designs": table, "currency": table.attrs["currency"]},
         notes=table.attrs["notes"],
         tables={"sweep": table},
         figures={"error": partial(plot.error, record), **_sweep_figures(table)},
+        pages={"report": report},
     )
     output.deliver(answer, record, [*source.paths, *storage.paths])
 

@@ -3,8 +3,9 @@
 One that needs several panels divides the space of `ax` among them, and returns the first.
 """
 
+from bandstore.plot.choices import comparison, front, tornado
 from bandstore.plot.designs import surface, sweep
 from bandstore.plot.runs import cycles, run
 from bandstore.plot.signals import bands, error
 
-__all__ = ["bands", "cycles", "error", "run", "surface", "sweep"]
+__all__ = ["bands", "comparison", "cycles", "error", "front", "run", "surface", "sweep", "tornado"]

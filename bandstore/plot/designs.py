@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bandstore.plot import canvas
-from bandstore.quantities import Quantity, foresight_line, quantity
+from bandstore.quantities import Quantity, quantity
+from bandstore.summaries import method_remarks
 from decomp.checks import InputError, unknown
 
 if TYPE_CHECKING:
@@ -79,14 +80,6 @@ def surface(table: pd.DataFrame, metric: str = "residual_std_mw", ax: Axes | Non
     heading = f"{shown.name.capitalize()} against the size of each store"
     canvas.title(space, heading, method_remarks(table), _synthetic(table))
     return space
-
-
-def method_remarks(table: pd.DataFrame) -> list[str]:
-    """For each method in a sweep: whether it reads the future, and what generators must do."""
-    return [
-        foresight_line(method, rows["foresight"].iloc[0], rows["generator_mwh"])
-        for method, rows in table.groupby("method", sort=False)
-    ]
 
 
 def _grids(table: pd.DataFrame, metric: str) -> tuple[Quantity, dict[str, pd.DataFrame]]:

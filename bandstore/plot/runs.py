@@ -9,6 +9,7 @@ import numpy as np
 from bandstore.plot import canvas
 from bandstore.quantities import foresight_line, spell
 from bandstore.reading.options import Moment
+from bandstore.summaries import design_name
 from lifecycle import Life
 from sizing import Run
 
@@ -40,7 +41,9 @@ def run(run: Run, ax: Axes | None = None, *, start: Moment = None, days: float =
             panel.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     charge.set_ylim(-0.03, 1.03)
     canvas.time_axis(charge, trace.index)
-    canvas.title(asked, f"A run of {_design(run)}", _remarks(run), run.trace.attrs["synthetic"])
+    canvas.title(
+        asked, f"A run of {design_name(design)}", _remarks(run), run.trace.attrs["synthetic"]
+    )
     return asked
 
 
@@ -48,7 +51,7 @@ def cycles(life: Life | Run, ax: Axes | None = None) -> Axes:
     """Cycles, and the damage that they do, by depth. A run stands for its fast store."""
     remarks = []
     if isinstance(life, Run):
-        remarks, life = [_design(life), *_remarks(life)], life.life
+        remarks, life = [design_name(life.metrics), *_remarks(life)], life.life
     table = life.cycles
     counts, damage = canvas.panels(ax, (8, 5), rows=2, share="x")
     edges = np.linspace(0, 100, 41)
@@ -67,11 +70,6 @@ def cycles(life: Life | Run, ax: Axes | None = None) -> Axes:
     )
     canvas.title(counts, "Cycles and damage by depth", remarks, table.attrs.get("synthetic", False))
     return counts
-
-
-def _design(run: Run) -> str:
-    row = run.metrics
-    return f"{row['fast_units']:.3g} {row['fast']} and {row['bulk_units']:.3g} {row['bulk']}"
 
 
 def _remarks(run: Run) -> list[str]:

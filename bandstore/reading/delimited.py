@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bandstore.reading import layout
-from bandstore.reading.layout import HEAD_ROWS, VALUES, kind_of
+from bandstore.reading.layout import HEAD_ROWS, VALUES, Kind, kind_of
 from bandstore.reading.table import NoDataError, Table, check_rows
 from decomp.checks import InputError
 from decomp.text import decode
@@ -26,6 +26,9 @@ def from_text(name: str, data: bytes, notes: list[str]) -> Table:
     check_rows(name, max(data.count(b"\n"), data.count(b"\r")))
     text = _text(name, data, notes)
     lines = text[:_HEAD_CHARACTERS].split("\n")[:HEAD_ROWS]
+    if _is_wrapped(lines):
+        text = re.sub(r'(?m)^"(.*)"$', r"\1", text).replace('""', '"')
+        lines = text[:_HEAD_CHARACTERS].split("\n")[:HEAD_ROWS]
     separator = _separator(lines)
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
@@ -37,6 +40,8 @@ def from_text(name: str, data: bytes, notes: list[str]) -> Table:
     table = layout.find_header(Table(name, cells, separator=separator), notes)
     if not isinstance(cells.index, pd.RangeIndex):
         _check_quotes(table)
+    elif separator == ",":
+        _check_widths(table, head)
     return table
 
 
@@ -55,6 +60,11 @@ def _text(name: str, data: bytes, notes: list[str]) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def _is_wrapped(lines: list[str]) -> bool:
+    """A spreadsheet that did not know the separator saves each whole line as one quoted cell."""
+    return all(re.fullmatch(r'"(?=.*[,;])([^"]|"")*"', line) for line in lines[:20] if line)
 
 
 def _separator(lines: list[str]) -> str:
@@ -120,3 +130,13 @@ def _check_quotes(table: Table) -> None:
             rows = [line.split(table.separator) for line in cell.split("\n")[1:]]
             if any(len(row) > 1 and kind_of(row[0]) in VALUES for row in rows):
                 raise InputError(f"{table.place(position)}: a quotation mark is never closed.")
+
+
+def _check_widths(table: Table, head: list[list[str]]) -> None:
+    """An unquoted 1,005 makes its row one number longer than the rest."""
+    rows = [head[line - 1] for line in table.cells.index[: len(head)] if line <= len(head)]
+    sizes = [(len(row), sum(kind_of(cell) is Kind.NUMBER for cell in row)) for row in rows]
+    width, count = max((size for size in sizes if size[0] == len(table.names)), default=(0, 0))
+    for position, size in enumerate(sizes):
+        if count and size[0] > width and size[1] > count:
+            raise layout.too_wide(table, position)

@@ -28,7 +28,9 @@ VALUES = (Kind.NUMBER, Kind.TIME)
 Row = list[str]
 Signature = dict[int, Kind]
 
-_UNIT = re.compile(r"[\[(]?(in )?([kmg]?wh?|%|units?|einheit|eur.*|€.*|m/s|°c|-|)[\])]?", re.I)
+_UNIT = re.compile(
+    r"[\[(]?(in )?([kmg]?wh?|%|units?|einheit|eur.*|€.*|m/s|°c|avg|smp|rn|-|)[\])]?", re.I
+)
 
 
 def kind_of(cell: str) -> Kind:
@@ -57,7 +59,7 @@ def find_header(raw: Table, notes: list[str]) -> Table:
     if header is not None:
         # A row of numbers under the header is data, even if it is too damaged to look so.
         start = next((i for i in range(header + 1, start) if Kind.NUMBER in kinds[i]), start)
-        names = _names(head, header, start)
+        names = _aligned(_names(head, header, start), signature)
     above = head[: start if header is None else header]
     if skipped := sum(any(row) for row in above):
         notes.append(f"{raw.source}: skipped {spell_count(skipped, raw.row_word)} above the table.")
@@ -132,6 +134,8 @@ def _header_row(
 def _names(head: list[Row], header: int, start: int) -> list[str]:
     """The header's cells, with the rows under it, and with the row over it if names repeat."""
     rows = head[header:start]
+    if header and any(head[header - 1][1:]) and all(map(_UNIT.fullmatch, head[header - 1])):
+        rows = [*rows, head[header - 1]]
     filled = [cell.casefold() for cell in head[header] if cell]
     if header and len(set(filled)) < len(filled) and sum(map(bool, head[header - 1])) > 1:
         groups = pd.Series([cell or None for cell in head[header - 1]]).ffill().fillna("")
@@ -140,6 +144,16 @@ def _names(head: list[Row], header: int, start: int) -> list[str]:
         " ".join(cell for cell in column if not is_missing(cell)).lstrip("#")
         for column in zip(*rows, strict=True)
     ]
+
+
+def _aligned(names: list[str], signature: Signature) -> list[str]:
+    """R leaves the row names' column out of its header, so that every name stands one too early."""
+    one_short = all(names[:-1]) and not names[-1] and len(names) - 1 in signature
+    times = [i for i, kind in signature.items() if kind is Kind.TIME]
+    timely = [bool(re.search("time|date|zeit|datum", name, re.IGNORECASE)) for name in names]
+    if one_short and times and not timely[times[-1]] and (times == [0] or timely[times[0] - 1]):
+        return ["", *names[:-1]]
+    return names
 
 
 def _without_repeats(body: Table, header: list[Row], column: int) -> Table:
@@ -161,7 +175,11 @@ def _check_width(body: Table, names: list[str], signature: Signature) -> None:
         for position in np.flatnonzero(cells != ""):
             row = [kind_of(cell) for cell in body.cells.iloc[position]]
             if row[column] is Kind.NUMBER and row[min(signature)] in VALUES:
-                raise InputError(
-                    f"{body.place(position)} has more values than the header has names. If a "
-                    "value holds the separator, put it in quotation marks or save with semicolons."
-                )
+                raise too_wide(body, int(position))
+
+
+def too_wide(table: Table, position: int) -> InputError:
+    return InputError(
+        f"{table.place(position)} has more values than the header has names. If a value holds "
+        "the separator, put it in quotation marks or save with semicolons."
+    )

@@ -12,7 +12,20 @@ from decomp.checks import spell_count
 from decomp.signal import Floats
 
 MARKS = frozenset(".,")
-SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+SENTINELS = (
+    9999.0,
+    99999.0,
+    999999.0,
+    -999.25,
+    -999.0,
+    -999.9,
+    -999.99,
+    -9999.0,
+    -9999.9,
+    -9999.99,
+    -99999.0,
+    -999999.0,
+)
 
 _SPACERS = " '\u2019\xa0\u2009\u202f"
 _MINUS = "-\u2212\u2013"
@@ -132,13 +145,17 @@ def _by_context(table: Table, mark: str, other: str, longest: int) -> str | None
     # Columns that run 998, 1,002 have thousands: fixed decimals would show on every number.
     for column in table.sample.values():
         shapes = {shape_of(cell).lstrip("-") for cell in column}
-        if {"000", f"0{mark}000"} <= shapes:
+        bare = any(re.fullmatch(r"-?[1-9]\d?", cell) for cell in column)
+        marked = sum(mark in cell for cell in column)
+        if f"0{mark}000" in shapes and ("000" in shapes or (bare and marked >= 20)):
             return other
     dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d\d", cell) for cell in cells)
     usual = "," if dotted_dates else "."
     # Read with a thousands mark, 123,456 MW would be more than any system's wind.
     too_large = longest == 7 and not re.search("kw", " ".join(table.names), re.IGNORECASE)
-    return mark if mark == usual or too_large else None
+    if too_large or (mark == usual and (mark, table.separator) != (".", ";")):
+        return mark
+    return other if mark == table.separator else None
 
 
 def _neighbours(table: Table) -> list[str]:
@@ -161,7 +178,10 @@ def _without_sentinels(values: Floats, place: str, notes: list[str]) -> Floats:
     """Loggers write -9999 for a missing value. It is one only if nothing real comes near it."""
     suspect = np.isin(values, SENTINELS)
     if suspect.any():
-        suspect &= 0.75 * values < np.nanmin(values[~suspect], initial=0)
+        others = values[~suspect]
+        too_low = 0.75 * values < np.nanmin(others, initial=0)
+        too_high = (0.25 * values > np.nanmax(others, initial=0)) & (len(others) >= 20)
+        suspect &= too_low | too_high
     if suspect.any():
         count = spell_count(int(suspect.sum()), "value")
         notes.append(f"{place}: took {count} of {values[suspect][0]:g} as missing.")

@@ -26,12 +26,15 @@ def clock_of_counts(table: Table, columns: TimeColumns, days: Ints, zone: tzinfo
         return count // 100 * HOUR + count % 100 * MINUTE
 
     first = min(1, count.min())
-    if hour is not None and hour.min() > 1 and hour.max() < 24:  # such as daylight only
+    # Part of a day, such as daylight only, does not show that its hours count from 1.
+    if hour is not None and hour.max() < 24 and (hour.min() > 1 or minute is not None):
         first = 0
     a_day = 24 if hour is not None else _periods_a_day(table, count - first + 1, days)
     if (beyond := (count < 0) | (count - first >= a_day * 25 // 24)).any():
         name = columns.counts["period" if hour is None else "hour"]
         raise table.fault(int(beyond.argmax()), name, f"is not one of a day's {a_day} periods.")
+    if a_day == 24 and first == 1:
+        count = _american_hours(count, days)
     clock = _as_clock((count - first) * (DAY // a_day), DAY // a_day, days, zone)
     if hour is not None and minute is not None:
         return clock + minute * MINUTE
@@ -42,14 +45,24 @@ def clock_of_counts(table: Table, columns: TimeColumns, days: Ints, zone: tzinfo
     return clock
 
 
+def _american_hours(hours: Ints, days: Ints) -> Ints:
+    """Some markets skip hour 2 in March, or call November's repeated hour 25 and list it third."""
+    dates = pd.DatetimeIndex(days.astype("M8[ms]"))
+    spring = (dates.month == 3) & (dates.day_of_week == 6) & (dates.day >= 8) & (dates.day <= 14)
+    skips_two = spring & ~np.isin(days, days[hours == 2])
+    lists_early = np.isin(days, days[1:][(hours[1:] == 25) & (hours[:-1] == 2)])
+    hours = np.where(skips_two & (hours == 3), 2, hours)
+    return np.where(lists_early, np.where(hours == 25, 3, hours + (hours > 2)), hours)
+
+
 def _whole_numbers(table: Table, name: str) -> Ints:
     cells = table.cells[[name]]
     if cells[name].dtype == object:  # the repeated hour is sometimes 3A and 3B
-        cells = cells.apply(lambda column: column.str.rstrip("abAB* ")).astype(object)
+        cells = cells.apply(lambda column: column.str.rstrip("abxABX* ")).astype(object)
     values = numbers.parse(Table(table.source, cells, table.row_word), name, None, [])
     if (odd := values % 1 != 0).any():
         raise table.fault(int(odd.argmax()), name, "is not a whole number.")
-    return values.astype(np.int64)
+    return values.clip(-1, 1e6).astype(np.int64)
 
 
 def _periods_a_day(table: Table, count: Ints, days: Ints) -> int:

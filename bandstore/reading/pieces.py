@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandstore.reading.selection import label_columns
-from bandstore.reading.stamps import Ints
+from bandstore.reading.stamps import DAY, Ints
 from bandstore.reading.table import Table, quoted
 from decomp.checks import InputError, spell_count
 from decomp.signal import Floats
 
-STEADY_ROWS = 24
+STEADY_ROWS = 12
 """So many rows at another spacing are a change of step, not a run of gaps."""
 
 
@@ -73,18 +73,22 @@ def cut(
             yield Piece(times[part], values[part], int(each), (table,), origin, part)
 
 
+def steps_before(ends: Ints) -> Ints:
+    """The length of the interval that ends at each time."""
+    distinct, rows = np.unique(-ends, return_inverse=True)
+    return _steps(distinct, usual_step(distinct))[rows]
+
+
 def _steps(times: Ints, usual: int) -> Ints:
     steps = np.full(len(times), usual)
     spacings = np.diff(times)
     starts = np.flatnonzero(np.diff(spacings, prepend=-1, append=-1))
-    for run in np.flatnonzero(np.diff(starts) >= STEADY_ROWS):
+    # Rows that come closer than usual cannot be gaps, so a few are enough.
+    least = np.where(spacings[starts[:-1]] < usual, 3, STEADY_ROWS)
+    for run in np.flatnonzero(np.diff(starts) >= least):
         start, stop = starts[run : run + 2]
-        # The last row of a run belongs to it, unless the next row follows too soon for that.
-        last = (
-            stop == len(spacings)
-            or spacings[stop] >= spacings[start] > usual
-            or spacings[start] < usual < spacings[stop]
-        )
+        # The run's last row belongs to it, unless the next row follows too soon for that.
+        last = stop == len(spacings) or (usual != spacings[stop] >= spacings[start])
         if spacings[start]:
             steps[start : stop + last] = spacings[start]
     return steps
@@ -124,10 +128,15 @@ def _joined(pieces: list[Piece]) -> Piece:
 
 def _conflict(piece: Piece, row: int, role: str) -> InputError:
     first, second = (piece.tables[i] for i in piece.table_of[row - 1 : row + 1])
-    advice = "Correct or remove one of them."
+    advice = "Correct or remove one of them; or, if the table holds several series, use --where."
     if first is not second:
-        advice = "If one file is the forecast, give it as --forecast-file."
+        advice = (
+            "If one file is the forecast, give it as --forecast-file; to add plants up, give "
+            "their columns different names and repeat --actual."
+        )
         advice += " Pick a sheet with --where sheet=NAME." if first.part else ""
+    elif not (piece.times % DAY).any():
+        advice = "Only dates were found: name both the date and the time of day with --time."
     elif labels := label_columns(first):
         choices = "; ".join(f"{name} is {quoted(found, 6)}" for name, found in labels.items())
         advice = f"If the table holds several series, pick with --where COLUMN=VALUE: {choices}."

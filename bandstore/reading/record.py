@@ -129,6 +129,9 @@ def labels(
 def read_grid(inputs: list[Input], options: Options, notes: list[str]) -> Grid:
     """The chosen columns on a regular grid."""
     values = [_values(each, options, notes) for each in inputs]
+    scales = {unit.scale for columns in values for _, unit in columns.values()}
+    if len(scales) > 1 and units.NO_UNIT in notes:
+        raise InputError("One file states no unit, and another is not in MW. Give --unit.")
     times, zone = _times(inputs, values, options, notes)
     fallback = max(map(pieces.usual_step, times)) or _milliseconds(options.step)
     if not fallback:
@@ -192,9 +195,8 @@ def _times(
     for rows in tables:
         if rows.line.columns.marks_end:
             notes.append("The times mark the ends of intervals. The record gives their starts.")
-            rows.line.times = np.where(
-                rows.line.times == INVALID, INVALID, rows.line.times - rows.step
-            )
+            real = rows.line.times != INVALID
+            rows.line.times[real] -= pieces.steps_before(rows.line.times[real])
     return [line.times for line in lines], zone
 
 

@@ -14,8 +14,8 @@ Roles = dict[str, list[str]]
 _WORDS = {
     "error": r"error|imbalance|fehler|abweichung|saldo|deviation|\b(ace|err)\b",
     "forecast": r"forecast|prognos|predict|schedul|base ?point|ahead|vorhersage|fahrplan|"
-    r"pr[eé]vis|expected|planned|\b(fc|fcst|pred|plan|soll)\b",
-    "actual": r"actual|measure|observ|hochrechnung|real ?time|meter|reali[sz]|r[eé]alis|outturn|"
+    r"pr[eé]vis|expected|planned|sollwert|\b(fc|fcst|pred|plan|soll)\b",
+    "actual": r"actual|measure|observ|hochrechnung|real ?time|\bmeter|reali[sz]|r[eé]alis|outturn|"
     r"gemessen|messung|messwert|tats[aä]chlich|istwert|\b(ist|act|obs|real)\b",
 }
 _SUBJECTS = {
@@ -23,15 +23,17 @@ _SUBJECTS = {
     "onshore": r"on ?shore",
     "offshore": r"off ?shore",
     "solar": r"solar|photovolt|\bpv\b",
-    "load": r"\bload|demand|\b(netz|gesamt)?last\b|lastprognose|verbrauch|consum",
+    "load": r"\bload|demand|\b(netz|gesamt)?last\b|lastprognose|verbrauch|consum|consomm",
     "other": r"hydro|thermal|nuclear|coal|\bgas\b|biomass|interchange|wasser|kohle",
 }
 _OUTPUT = r"generat|output|produ[ck]t|power|einspeisung|erzeugung|leistung|feed"
 _NOT_POWER = re.compile(
     r"price|preis|\beur\b|€|\$|capacity|kapazit|installed|speed|geschwind|direction|temperat|"
-    r"m/s|%|percent|status|\bvalid\b|\bid\b",
+    r"m/s|knots|%|percent|factor|status|\bvalid\b|\bid$",
     re.IGNORECASE,
 )
+_NOT_THE_ERROR = re.compile(r"\b(code|flag|count|std|standard|abs\w*|squared?|rms|mean|rel\w*)\b")
+_FILLERS = {"total", "value", "gesamt", "wert", "in", "of", "net", "active", "gen", "avg", "mean"}
 
 
 def role_of(name: str) -> str | None:
@@ -56,6 +58,11 @@ def choose(
     free = [name for name in names if name not in taken and not _NOT_POWER.search(name)]
     if "error" not in roles:
         roles.update(_guess(source, free, roles, forecast_apart))
+    if not roles.keys() & {"actual", "error"}:
+        raise InputError(
+            f"{source}: found no forecast or error among {quoted(names)}. Name the columns "
+            "with --actual and --forecast, or --error, or give a --forecast-file."
+        )
     taken = {name for found in roles.values() for name in found}
     loads = [n for n in free if n not in taken and subjects(n) == {"load"} and _is_measured(n)]
     if "load" not in roles and len(loads) == 1:
@@ -93,22 +100,17 @@ def _named(source: str, names: list[str], role: str, wanted: tuple[str, ...]) ->
 def _guess(source: str, free: list[str], roles: Roles, forecast_apart: bool) -> Roles:
     actual, forecast = roles.get("actual", []), roles.get("forecast", [])
     forecasts = [name for name in free if role_of(name) == "forecast"]
-    errors = [name for name in free if role_of(name) == "error"]
     measured = [name for name in free if _is_measured(name)]
-    if (
-        errors
-        and not (actual or forecast or forecast_apart)
-        and not (len(forecasts) == 1 and measured)
-    ):
+    errors = [
+        name
+        for name in free
+        if role_of(name) == "error" and not _NOT_THE_ERROR.search(" ".join(words_of(name)))
+    ]
+    if errors and not (actual or forecast or forecast_apart or (forecasts and measured)):
         return {"error": [_only(source, errors, "error")]}
     if not forecast and not forecast_apart:
-        if actual and not _matching(forecasts, actual):
+        if not _matching(forecasts, actual):
             return {}
-        if not forecasts:
-            raise InputError(
-                f"{source}: found no forecast or error among {quoted(free)}. Name the columns "
-                "with --actual and --forecast, or --error, or give a --forecast-file."
-            )
         forecast = [_only(source, _matching(forecasts, actual), "forecast")]
     if not actual:
         actual = [_only(source, _actuals(measured, forecast) or measured, "actual", forecast)]
@@ -122,17 +124,32 @@ def _is_measured(name: str) -> bool:
 def _actuals(measured: list[str], forecast: list[str]) -> list[str]:
     """Narrow the candidates by subject, then by how plainly their names say "actual"."""
     names = _matching(measured, forecast)
+    known = _FILLERS.union(*map(words_of, forecast))
+    generation = [name for name in names if "load" not in subjects(name)]
+    loads = [name for name in names if name not in generation]
+    if forecast and not any(map(subjects, forecast)) and names[:1] == loads[:1]:
+        # A bare "Forecast" in a table that leads with the load may well be the load's.
+        generation = [name for name in generation if role_of(name)] or names
     if not any("load" in subjects(name) for name in forecast):
-        names = [name for name in names if "load" not in subjects(name)] or names
-    return [name for name in names if role_of(name) == "actual"] or _likely_power(names)
+        names = generation or names
+    claimed = [name for name in names if role_of(name) == "actual"]
+    # "Actual availability" is no better a claim than "Generation".
+    plain = [
+        name
+        for name in claimed
+        if all(w in known or subjects(w) or re.search(_OUTPUT, w) for w in _rest(name))
+    ]
+    rivals = [name for name in names if name in claimed or _says_power(name)]
+    return plain or rivals or _likely_power(names)
+
+
+def _says_power(name: str) -> bool:
+    return bool(named_in(name) or subjects(name) or re.search(_OUTPUT, name, re.IGNORECASE))
 
 
 def _likely_power(names: list[str]) -> list[str]:
-    return [
-        name
-        for name in names
-        if named_in(name) or subjects(name) or re.search(_OUTPUT, name, re.IGNORECASE)
-    ] or [name for name in names if not re.fullmatch(r"column \d+|index|no\.?|nr\.?", name, re.I)]
+    counters = re.compile(r"column \d+|index|no\.?|nr\.?", re.IGNORECASE)
+    return list(filter(_says_power, names)) or [n for n in names if not counters.fullmatch(n)]
 
 
 def _matching(names: list[str], partners: list[str]) -> list[str]:

@@ -37,6 +37,10 @@ ZONE_HOURS = {
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
 }
 
+BARE_CLOCK = re.compile(r"([01]\d|2[0-4])\.?([0-5]\d)([0-5]\d)?")
+"""Times of day that also read as numbers, such as 0015 or 00.15."""
+
+_ZONE = "|".join(ZONE_HOURS)
 _WORD = r"[^\W\d_]{3,10}"
 _DATES = (
     r"(?P<year>0000)[-./ 年] ?(?P<month>00?)[-./ 月] ?(?P<day>00?)[.日]?",
@@ -49,21 +53,23 @@ _DATES = (
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? +)?"
 _SECONDS = r"(?:[:.]?(?P<seconds>00)(?:[.,](?P<fraction>0{1,3})0*)?)?"
 _AFTER_CLOCK = (
-    r"(?:\s*(?P<half>[ap])\.? ?m\.?)?(?: ?(?:uhr|h))?(?:[- ]?(?P<mark>[ab*]))?"
+    r"(?:\s*(?P<half>[ap])\.? ?m\.?)?(?: ?(?:uhr|h))?(?:[- ]?(?P<mark>[abx*]|dst))?"
     r"(?:(?: ?(?:utc|gmt))? ?(?P<sign>[-+])(?P<offset_hours>00?)(?::?(?P<offset_minutes>00))?"
-    rf"| ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})\)?)?"
-    r"(?P<until>\s*(?:[-\u2013\u2014/~]|to|bis)\s*(?=.*0[ab]?:00)(?:[\w .:/+()-]|, 0000)*)?"
+    rf"| ?\(?(?P<zone>{_ZONE})\)?| \(?[a-z]{{1,3}}t\)?)?(?:\[[\w/]+\])?"
+    r"(?P<until>\s*(?:[-\u2013\u2014/~]|to|bis)\s*(?=.*0[ab]?:00)(?:[\w .:/+()-]|, 0000)*?"
+    r"(?P<until_utc> ?\(?utc\)?)?)?"
 )
 _CLOCK = rf"(?P<hours>00?)(?P<early>[ab])?(?:[:.h]?(?P<minutes>00){_SECONDS})?{_AFTER_CLOCK}"
 _CLOCK_ALONE = rf"(?=00?[ab]?[:h]00|00? ?[ap]\.?m){_CLOCK}"
 _PATTERNS = [
-    re.compile(rf"\s*'?{pattern}\s*", re.IGNORECASE)
+    re.compile(rf"""\s*(?:'|=")?{pattern}"?\s*""", re.IGNORECASE)
     for pattern in (
         *(
             rf"{_WEEKDAY}{date}(?:(?:[t_:]|,?\s+(?:- |at )?|-|(?<=0{{8}})){_CLOCK})?"
             for date in _DATES
         ),
         *(rf"{_CLOCK_ALONE},?\s+{date}" for date in _DATES),
+        rf"{_WEEKDAY}(?P<name>{_WORD}) +(?P<day>00?) {_CLOCK} (?P<year>0000)",
         _CLOCK_ALONE,
         r"(?P<hours>00?)\s*[-\u2013]\s*00?",
     )
@@ -165,8 +171,11 @@ def parse(table: Table, name: str, cells: NDArray[np.object_], *, dated: bool) -
             kind = "a date" if dated else "a time of day"
             raise table.fault(rows[0], name, f"is not {kind} in a known spelling.")
         _fill(stamps, rows, match, characters)
-    written = stamps.offset[stamps.offset != INVALID]
-    if len(written) and written.max() <= 0 and len(np.unique(written[:5000])) > 2:
+    lengths = (-stamps.offset - stamps.clock) % DAY
+    if (
+        INVALID < stamps.offset.min() < stamps.offset.max() <= 0
+        and (lengths == np.median(lengths)).mean() > 0.8
+    ):
         stamps.offset[:] = INVALID  # 00:15-00:30 is a range, not a time and its offset
     return stamps
 
@@ -197,7 +206,7 @@ def _fill(stamps: Stamps, rows: NDArray, match: re.Match[str], characters: NDArr
     if "sign" in text:
         offset = number("offset_hours") * HOUR + number("offset_minutes") * MINUTE
         stamps.offset[rows] = offset if text["sign"] == "+" else -offset
-    elif "zone" in text:
-        stamps.offset[rows] = ZONE_HOURS[text["zone"]] * HOUR
+    elif "zone" in text or "until_utc" in text:
+        stamps.offset[rows] = ZONE_HOURS[text.get("zone", "utc")] * HOUR
     if mark := text.get("mark") or text.get("early"):
         stamps.fold[rows] = mark != "a"

@@ -16,8 +16,8 @@ MAX_ROWS = 25_000_000
 MAX_BYTES = 2 * 1024**3
 
 _MISSING = re.compile(
-    r"[-\u2013\u2014.?]*|n[./]?[aevd]\.?|k\.a\.|-?nan|nat|null|none|nil|missing|<na>|\\n|no data"
-    r"|not available|#(n/?[av]|value!|wert!|div/0!|ref!|num!)",
+    r"[-\u2013\u2014.?*]*|n[./]? ?[aevd]\.?|k\. ?a\.|-?nan|nat|null|none|nil|missing"
+    r"|<na>|\\n|no data|not available|#(n/?[av]|value!|wert!|div/0!|ref!|name\?|num!)",
     re.IGNORECASE,
 )
 _TO_SHAPE = str.maketrans("123456789", "000000000")

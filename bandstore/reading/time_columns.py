@@ -1,13 +1,14 @@
 """Choose the columns that give the time, and drop the rows that have none."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bandstore.reading import stamps
 from bandstore.reading.layout import VALUES, Kind, kind_of
+from bandstore.reading.roles import role_of
 from bandstore.reading.selection import find_column, words_of
 from bandstore.reading.table import NoDataError, Table, as_text, is_missing, quoted, shape_of
 from decomp.checks import InputError, spell_count
@@ -16,15 +17,42 @@ _PARTS = {
     "year": {"year", "yr", "yyyy", "jahr"},
     "month": {"month", "mo", "mm", "monat"},
     "day": {"day", "dd", "tag"},
-    "hour": {"hour", "hr", "hh", "he", "hourending", "stunde", "hora", "heure"},
+    "hour": {
+        "hour",
+        "hr",
+        "hh",
+        "he",
+        "hourending",
+        "stunde",
+        "hora",
+        "heure",
+        "uur",
+        "ora",
+        "godzina",
+    },
     "minute": {"minute", "min", "minutes"},
-    "period": {"period", "periode", "interval", "intervall", "sp", "isp", "ptu", "viertelstunde"},
+    "period": {
+        "period",
+        "periode",
+        "interval",
+        "intervall",
+        "sp",
+        "isp",
+        "ptu",
+        "viertelstunde",
+        "quarter",
+        "position",
+    },
 }
 _TIMELY = {"time", "date", "datetime", "timestamp", "datum", "zeit", "uhrzeit", "zeitstempel"}
 _TIMELY |= {"epoch", "unix", "utc", "gmt", "start", "von", "from", "ts", "day", "tag"}
-_END = re.compile(r"\b(end|ending|ende|bis|to|until|stop|fin|he)\b|endtime|hourending|enddat")
-_UTC = re.compile(r"(utc|gmt)\s*(?:([-+]\d\d?)(?::?(\d\d))?)?(?![a-z])", re.IGNORECASE)
-_ISSUED = re.compile(r"publi|issue|creat|updat|version|modif|erstell|\brun\b")
+_END = re.compile(
+    r"\b(end|ending|ende|bis|to|until|stop|fin|he)\b|(interval|period|time)end|endtime|hourending|enddat"
+)
+_UTC = re.compile(r"((?<![od])utc|(?<!m)gmt)\s*(?:([-+]\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
+_UTC_TITLE = re.compile(r"(times?|zone|zeiten|stamps)\b\W*(are )?(in )?(utc|gmt)", re.IGNORECASE)
+_ISSUED = re.compile(r"publi|issue|creat|updat|version|modif|erstell|\b(run|init|forecast)\b")
+_MIDNIGHT = re.compile(r"00?:00(:00)?(\.0+)?|12:00(:00)? ?am", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"#[^#]|\W*(sub|grand )?(total|sum|gesamt|mean|average|avg|mittel|max|min)", re.IGNORECASE
 )
@@ -53,6 +81,7 @@ class TimeColumns:
     counts: dict[str, str]
     zone: str | None
     others: frozenset[str]
+    titles: tuple[str, ...]
 
     @property
     def taken(self) -> list[str]:
@@ -66,7 +95,7 @@ class TimeColumns:
     @property
     def headed_offset(self) -> int | None:
         """The offset from UTC that the header states."""
-        header = " ".join(self.taken)
+        header = " ".join([*self.taken, *filter(_UTC_TITLE.search, self.titles)])
         if re.search(r"local|lokal", header, re.IGNORECASE) or len(_UTC.findall(header)) == 0:
             return None
         hours, minutes = _UTC.findall(header)[0][1:]
@@ -100,6 +129,11 @@ def find(table: Table, chosen: tuple[str, ...]) -> TimeColumns | None:
     if forms[dates[0]] != "moment":
         counts = {part: parts[part] for part in ("hour", "minute", "period") if part in parts}
         counts = {} if counts.keys() == {"minute"} else counts
+        # A local date does not go with a UTC clock.
+        alike = [n for n in forms if forms[n] == "clock" and _is_utc(n) == _is_utc(dates[0])]
+        forms |= {
+            n: "other" for n in forms if forms[n] == "clock" and alike and n not in alike + picked
+        }
         clock = best("clock") if not set(counts.values()) & set(picked) else None
         if clock or not counts:
             spare = [name for name in picked if name not in dates and not forms[name]]
@@ -107,7 +141,7 @@ def find(table: Table, chosen: tuple[str, ...]) -> TimeColumns | None:
         if not clock and not counts and (moment := best("moment")) and date not in picked:
             dates = (moment,)
     others = {name for name in table.names if forms[name]} | set(parts.values())
-    return TimeColumns(dates, clock, counts, best("zone"), frozenset(others))
+    return TimeColumns(dates, clock, counts, best("zone"), frozenset(others), table.titles)
 
 
 def _form(table: Table, name: str, picked: bool) -> str | None:
@@ -119,7 +153,9 @@ def _form(table: Table, name: str, picked: bool) -> str | None:
     if 2 * kinds.count(Kind.NUMBER) > len(cells):
         found = [c for c, kind in zip(cells, kinds, strict=True) if kind is Kind.NUMBER]
         timely = picked or bool(_TIMELY & set(words_of(name)))
-        return _numeric_form(found, timely, name == table.names[0])
+        if timely and all(map(stamps.BARE_CLOCK.fullmatch, found)):
+            return "clock"
+        return _numeric_form(found, timely, name == table.names[0] and not role_of(name))
     matches = [m for cell in cells if (m := stamps.spelling(shape_of(cell)))]
     if not matches or 4 * len(matches) < len(cells):
         return None
@@ -127,11 +163,11 @@ def _form(table: Table, name: str, picked: bool) -> str | None:
         return "clock"
     # Some exports give the date as midnight, beside a column of hours.
     clocks = {
-        cell[match.start("hours") :][:8]
+        cell[match.start("hours") :]
         for cell in cells
         if (match := stamps.spelling(shape_of(cell))) and stamps.has_clock(match)
     }
-    return "moment" if clocks - {"00:00", "0:00", "00:00:00"} else "date"
+    return "date" if all(map(_MIDNIGHT.fullmatch, clocks)) else "moment"
 
 
 def _numeric_form(cells: list[str], timely: bool, first: bool) -> str | None:
@@ -156,9 +192,9 @@ def _parts(table: Table, forms: dict[str, str | None]) -> dict[str, str]:
     parts: dict[str, str] = {}
     for name in sorted(table.names, key=lambda name: len(words_of(name))):
         words, cells = set(words_of(name)), table.sample[name]
-        counting = 2 * sum(bool(re.fullmatch(r"\d{1,4}([.,]0+)?[abAB*]?", c)) for c in cells) > len(
-            cells
-        )
+        counting = 2 * sum(
+            bool(re.fullmatch(r"\d{1,4}([.,]0+)?[abxABX*]?", c)) for c in cells
+        ) > len(cells)
         if (
             forms[name]
             or not counting
@@ -174,6 +210,10 @@ def _parts(table: Table, forms: dict[str, str | None]) -> dict[str, str]:
         if part:
             parts.setdefault(part, name)
     return parts
+
+
+def _is_utc(name: str) -> bool:
+    return bool(_UTC.search(name))
 
 
 def _is_end(name: str) -> bool:
@@ -207,6 +247,10 @@ def timed_rows(table: Table, columns: TimeColumns | None, notes: list[str]) -> T
             f"{table.source}: skipped {spell_count(int(filled.sum()), 'row')} with no time, such "
             f"as a footer; the first is {table.row_word} {rows.index[filled][0]:,}."
         )
+    footer = (
+        cell for name in table.names for cell in as_text(table.cells[name].iloc[end : end + 50])
+    )
+    table = replace(table, titles=(*table.titles, *filter(None, footer)))
     table = table.keep(np.delete(np.arange(len(table)), skipped))
     if not len(table):
         raise NoDataError(f"{table.source} has no rows with a time.")
@@ -214,12 +258,14 @@ def timed_rows(table: Table, columns: TimeColumns | None, notes: list[str]) -> T
 
 
 def _body_end(table: Table, columns: TimeColumns | None) -> int:
-    names = [columns.clock or columns.date[0]] if columns else table.names
+    """The position after the last row that is data, even if its time cannot be read."""
+    key = table.names.index(columns.clock or columns.date[0]) if columns else None
     for end in range(len(table), 0, -200):
         rows = table.cells.iloc[max(0, end - 200) : end]
-        cells = np.column_stack([as_text(rows[name]) for name in (table.names[0], *names)])
-        for back, (first, *row) in enumerate(cells[::-1]):
-            if any(kind_of(cell) in VALUES for cell in row) and not _SUMMARY.match(first):
+        for back, row in enumerate(np.column_stack([as_text(rows[name]) for name in rows])[::-1]):
+            valued = [kind_of(cell) in VALUES for cell in row]
+            dated = key is None or valued[key] or sum(map(str.isdigit, row[key])) > 3
+            if dated and any(valued) and not _SUMMARY.match(row[0]):
                 return end - back
     return 0
 

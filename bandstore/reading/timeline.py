@@ -48,7 +48,7 @@ def timeline(table: Table, columns: TimeColumns, options: Options) -> Timeline:
     name = columns.date[0]
     fields, days = _dates(table, columns, options)
     if columns.clock:
-        _add_clock(fields, table, columns.clock)
+        _add_clock(fields, table, columns, columns.clock)
     if (fields.clock == INVALID).any():
         position = int((fields.clock == INVALID).argmax())
         raise table.fault(position, columns.clock or name, "is not a time that exists.")
@@ -77,10 +77,10 @@ def _dates(table: Table, columns: TimeColumns, options: Options) -> tuple[Stamps
         return _split(fields, local)
     if len(columns.date) == 3:
         parts = (
-            np.nan_to_num(numbers.parse(table, part, None, [])).astype(np.int64)
+            np.nan_to_num(numbers.parse(table, part, None, [])).clip(0, 10_000).astype(np.int64)
             for part in columns.date
         )
-        fields.date[:] = [np.clip(part, 0, 10_000) for part in parts]
+        fields.date[:] = list(parts)
     elif _is_numeric(table, name) and not _is_compact(table.sample[name]):
         return _split(fields, _from_numbers(fields, table, name))
     else:
@@ -133,12 +133,22 @@ def _filled_down(table: Table, name: str) -> NDArray[np.object_]:
     return cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
 
 
-def _add_clock(fields: Stamps, table: Table, name: str) -> None:
-    if _is_numeric(table, name):
+def _add_clock(fields: Stamps, table: Table, columns: TimeColumns, name: str) -> None:
+    cells = table.text(name)
+    if all(map(stamps.BARE_CLOCK.fullmatch, table.sample[name])):
+        found = (stamps.BARE_CLOCK.fullmatch(cell.strip()) for cell in cells)
+        spelt = [":".join(m.groups("00")) if m else "" for m in found]
+        cells = np.array(spelt, dtype=object)
+    elif _is_numeric(table, name):
         fields.clock = np.round(_decimals(table, name) * DAY / SECOND).astype(np.int64) * SECOND
         return
-    clock = stamps.parse(table, name, table.text(name), dated=False)
+    clock = stamps.parse(table, name, cells, dated=False)
     fields.clock, fields.offset, fields.fold = clock.clock, clock.offset, clock.fold
+    # An end at 00:00 that comes after others of its date is the end of that day.
+    same_date = (fields.date[:, 1:] == fields.date[:, :-1]).all(axis=0)
+    rising = np.median(np.diff(fields.clock)) > 0 if len(cells) > 1 else False
+    if columns.marks_end and rising:
+        fields.clock[1:][same_date & (fields.clock[1:] == 0)] = DAY
 
 
 def _offsets(fields: Stamps, table: Table, columns: TimeColumns) -> Ints | None:
@@ -243,11 +253,15 @@ def settle_order(timelines: list[Timeline], notes: list[str]) -> None:
 
 
 def _round_jitter(line: Timeline, notes: list[str]) -> None:
-    """Loggers, and serial dates with few decimals, miss the minute by seconds."""
-    rounded = (line.times + MINUTE // 2) // MINUTE * MINUTE
-    off = rounded != line.times
-    if off.any() and np.abs(rounded - line.times).max() <= 10 * SECOND:
-        steps = np.diff(np.unique(line.times))
-        if len(steps) and np.median(steps) > 50 * SECOND:
-            notes.append(f"{line.table.source}: rounded {off.sum():,} times to the minute.")
+    """Loggers, and serial dates with few decimals, miss their step by a little."""
+    if not (line.times % MINUTE).any():
+        return
+    spacings = np.diff(np.unique(line.times))
+    step = round(float(np.median(spacings.astype(float))) / MINUTE) * MINUTE if len(spacings) else 0
+    for unit in (step, MINUTE) if step else ():
+        rounded = (line.times + unit // 2) // unit * unit
+        if np.abs(rounded - line.times).max() <= min(step / 6, unit / 6, MINUTE):
+            count = (rounded != line.times).sum()
+            notes.append(f"{line.table.source}: rounded {count:,} times by at most a minute.")
             line.times = rounded
+            return

@@ -9,10 +9,14 @@ from decomp.checks import InputError, unknown
 
 _MW_IN = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _UNIT = re.compile(
-    r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[KMG]W)))(?:([kmg])w|(kilo|mega|giga) ?watts?)"
-    r"([ -]?(?:h|hours?|stunden?))?(/h)?(?![a-z])"
-    r"|(?<=[\[(])w(h)?(?=[\])])",
+    r"(?:(?:(?<![a-z])|(?=kwh?$)|(?-i:(?<=[a-z])(?=[KMG]W)))([kmg])w|(kilo|mega|giga) ?watts?)"
+    r"([ -]?(?:h|hours?|stunden?))?(/h| per hour)?(?![a-z])"
+    r"|(?:(?<=[\[(])w|(?<=[_ ])(?-i:W))(h)?(?=[\])]|$)",
     re.IGNORECASE,
+)
+_RATING = re.compile(r"(?<![\w.-])(?!(19|20)[1-9]\d\b)\d[\d.,]+ ?$")
+_OTHER_SUBJECT = re.compile(
+    r"capacit|kapazit|install|rated|nenn|price|preis|eur|€|\$", re.IGNORECASE
 )
 
 
@@ -31,6 +35,7 @@ UNITS = {
     for hours in ("", "h")
 }
 MW = UNITS["mw"]
+NO_UNIT = "No unit is stated, so the values are taken as MW (see --unit)."
 
 
 def as_unit(name: str) -> Unit:
@@ -41,9 +46,7 @@ def as_unit(name: str) -> Unit:
 
 def named_in(text: str) -> Unit | None:
     """The last unit that the text names: in "Farm 30 MW [kW]", the first is a rating."""
-    found = [
-        m for m in _UNIT.finditer(text) if not re.search(r"(?<![\w.])[\d.]+ ?$", text[: m.start()])
-    ]
+    found = [m for m in _UNIT.finditer(text) if not _RATING.search(text[: m.start()])]
     if not found:
         return None
     letter, word, hours, per_hour, bare_hours = found[-1].groups("")
@@ -75,7 +78,7 @@ def units_of(
                 raise InputError(f"{table.source} mixes units, and a column has none. Give --unit.")
             shared = stated.pop() if stated else None
             if not shared:
-                notes.append("No unit is stated, so the values are taken as MW (see --unit).")
+                notes.append(NO_UNIT)
         units = {name: own[name] or shared or MW for name in names}
     for name, unit in units.items():
         if unit != MW:
@@ -92,11 +95,12 @@ def _in_cells(table: Table, name: str) -> Unit | None:
 def _of_table(table: Table) -> Unit | None:
     """From a column of units, or from a title such as "All values in kW"."""
     for name in table.names:
-        if re.search(r"^(units?|einheit|uom)$", name, re.IGNORECASE):
+        if re.search(r"(\b|_)(units?|einheit|uom)$", name, re.IGNORECASE):
             found = {UNITS.get(cell.strip().lower()) for cell in set(table.text(name))} - {None}
             if len(found) > 1:
                 raise InputError(f'{table.source} mixes units in "{name}". Pick one with --where.')
             if found:
                 return found.pop()
-    found = {named_in(title) for title in table.titles} - {None}
+    titles = [title for title in table.titles if not _OTHER_SUBJECT.search(title)]
+    found = {named_in(title) for title in titles} - {None}
     return found.pop() if len(found) == 1 else None

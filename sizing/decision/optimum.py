@@ -124,6 +124,24 @@ def optimize(
     return conclude(found)
 
 
+def cheapest_of(
+    table: pd.DataFrame,
+    error: SignalLike,
+    methods: Sequence[Method],
+    *,
+    fast: Technology,
+    bulk: Technology,
+    **settings: Unpack[Settings],
+) -> Optimum:
+    """The optimum among the rows of a sweep that was made with these arguments."""
+    allowed, found = allowed_units(*(table[f"{p}_units"].unique() for p in PLACES)), []
+    for method in methods:
+        search = Search(as_study(error, fast, bulk, method, **settings), Targets(), allowed, None)
+        search.grid = search.keep(table[table["method"] == method.name].reset_index(drop=True))
+        found.append(search)
+    return conclude(found)
+
+
 def allowed_units(fast_units: Units | None, bulk_units: Units | None) -> Allowed:
     grid = unit_grid(*(0 if units is None else units for units in (fast_units, bulk_units)))
     return (
@@ -161,6 +179,18 @@ def conclude(found: Sequence[Search]) -> Optimum:
             [s.grid for s in found if (s.study.fast, s.study.bulk) == (study.fast, study.bulk)]
         ),
     )
+
+
+def rivals(optimum: Optimum, count: int = 8) -> pd.DataFrame:
+    """The best design, then the leading ones in whole units, of the same kinds and method."""
+    rows, best, labels = optimum.designs, optimum.best, ["method", "fast", "bulk"]
+    rows = rows[(rows[labels] == best[labels].tolist()).all(axis=1)]
+    rows = rows.iloc[ranking(rows, optimum.targets.shortfall(rows))]
+    whole = (rows[["fast_units", "bulk_units"]] % 1 == 0).all(axis=1)
+    on_grid = rows["fast_units"].isin(optimum._grid["fast_units"]) & rows["bulk_units"].isin(
+        optimum._grid["bulk_units"]
+    )
+    return rows[whole | on_grid | (np.arange(len(rows)) == 0)].head(count).reset_index(drop=True)
 
 
 def _probe_absent_stores(search: Search, continuous: bool) -> None:

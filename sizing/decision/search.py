@@ -50,7 +50,10 @@ class Search:
     def run(self, designs: pd.DataFrame) -> pd.DataFrame:
         """Evaluate designs, and keep them."""
         rated = rate(designs, self.study.fast, self.study.bulk)
-        rows = evaluate(self.study, rated, self.workers)
+        return self.keep(evaluate(self.study, rated, self.workers))
+
+    def keep(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Take in rows of a sweep, and add their `shortfall`."""
         rows["shortfall"] = self.targets.shortfall(rows)
         self._tables.append(rows)
         self._seen.update(map(tuple, rows[["fast_units", "bulk_units"]].to_numpy()))

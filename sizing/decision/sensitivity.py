@@ -74,9 +74,10 @@ def sensitivity(
             if factors is not None:
                 raise InputError(f"Factor {name}: {cause}") from None
             notes.append(f"Left out {name}: {cause}")
-    parts = [case for pair in cases.values() for case in pair]
+    parts = [study, *(case for pair in cases.values() for case in pair)]
     results = iter(run_parts(_vary, (design, targets, metric), parts, workers, "Varying factors"))
 
+    cheapest = dict(zip(("fast_units", "bulk_units"), next(results)[1:], strict=True))
     rows = []
     for name in cases:
         row = {"factor": name, "base_value": known[name].base, "base": base[metric]}
@@ -92,6 +93,7 @@ def sensitivity(
         ["method", "foresight", "fast", "bulk", "fast_units", "bulk_units", "generator_mwh"]
     ]
     table.attrs = {**study.attrs(), "notes": notes, "metric": metric, "design": watched.to_dict()}
+    table.attrs["cheapest"] = cheapest
     return table
 
 

@@ -23,6 +23,7 @@ def named(*names):
         (("wind speed", "power", "predicted"), {}, -90),
         (("imbalance price", "System imbalance"), {}, 10),
         (("actual", "forecast error"), {}, 10),
+        (("power", "forecast", "anemometer"), {}, -9),
         (("wind actual", "solar actual", "solar fc", "wind fc"), {"actual": "wind act"}, -999),
         (("wind generation forecast", "wind generation total"), {"actual": "WIND GEN"}, 9),
         (("a", "b", "c"), {"actual": ["a", "b"], "forecast": "c"}, -89),
@@ -45,6 +46,9 @@ def test_note_says_which_columns_were_taken():
     [
         (("actual", "forecast A", "forecast B"), {}, '"forecast A", "forecast B".*--forecast'),
         (("north", "south", "forecast"), {}, '"north", "south".*--actual'),
+        (("generation", "forecast", "actual availability"), {}, "--actual"),
+        (("consommation", "prévision", "éolien"), {}, "--actual"),
+        (("power", "error code"), {}, "no forecast or error"),
         (("solar actual", "wind forecast"), {}, "--actual"),
         (("a", "b"), {}, "no forecast or error.*--forecast-file"),
         (("ab", "ac"), {"error": "a"}, 'fits "ab", "ac"'),
@@ -135,6 +139,7 @@ def test_long_table_with_labels_for_actual_and_forecast():
         ([frame(MW=[1, 2])], frame(MW=[1, 2]).tz_localize("UTC"), "--timezone"),
         ([frame(error=[1, None, None, None, 2])], None, "more than half"),
         ([frame(actual=[1, 2], forecast=[np.nan] * 2)], None, "forecast has no values"),
+        ([frame(kW=[1, 2])], frame(forecast=[1, 2]), "--unit"),
         ([], None, "at least one file"),
     ],
 )

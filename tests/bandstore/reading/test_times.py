@@ -43,6 +43,9 @@ def check(record, times=TIMES):
         ("time", "%Y%m%d %H%M"),
         ("Datum;Uhrzeit", "%d.%m.%Y;%H:%M"),
         ("date;time", "%Y%m%d;%H%M"),
+        ("date;time", "%F;%H.%M"),
+        ("date;time", "%m/%d/%Y 12:00:00 AM;%H%M%S"),
+        ("time", "%a %b %d %H:%M:%S %Y"),
         ("date;time", "%Y-%m-%d 00:00:00;%H:%M:%S"),
         ("Year;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M"),
         ("date;hour;minute", "%Y-%m-%d;%H;%M"),
@@ -61,6 +64,8 @@ def test_spellings_of_times(read, header, spelling):
         ("end;start", lambda t, end: f"{end};{t}"),
         ("interval ending", lambda t, end: f"{end}"),
         ("date;bis", lambda t, end: f"{t:%F};{end:%H:%M}".replace("00:00", "24:00")),
+        ("date;bis", lambda t, end: f"{t:%F};{end:%H:%M}"),
+        ("date;time UTC;time", lambda t, end: f"{t:%F};{t - 2 * TIMES.freq:%H:%M};{t:%H:%M}"),
         ("published;time", lambda t, end: f"{t:%F}T00:05Z;{t}"),
         ("date;time", lambda t, end: f"{t:%F};00:00" if t == t.normalize() else f";{t:%H:%M}"),
         ("time", lambda t, end: f"{t.to_julian_date() - 2415018.5:.5f}".replace(".", ",")),
@@ -83,6 +88,10 @@ def test_ranges_ends_serials_and_periods(read, header, spell):
         ("time", lambda t: t.tz_convert("Asia/Kolkata").isoformat()),
         ("time;zone", lambda t: f"{t.tz_convert('CET'):%F %T;%Z}"),
         ("local;time_utc", lambda t: f"{t.tz_convert('CET'):%F %T};{t:%F %T}"),
+        (
+            "Interval;GMTIntervalEnd",
+            lambda t: f"{t.tz_convert('CET'):%F %T};{t + TIMES.freq:%F %T}",
+        ),
         ("timestamp", lambda t: f"{t.timestamp():.0f}"),
         ("timestamp", lambda t: f"{t.timestamp():.0f}000"),
     ],
@@ -256,3 +265,13 @@ def test_record_written_in_a_random_dialect_reads_back_the_same(
     record = bs.read(path, timezone="Europe/Berlin")
     assert record.index.tolist() == times.tolist()
     np.testing.assert_allclose(record[["actual", "forecast"]].T, values)
+
+
+@pytest.mark.parametrize(
+    ("day", "hours"),
+    [("2024-03-10", [1, *range(3, 25)]), ("2024-11-03", [1, 2, 25, *range(3, 25)])],
+)
+def test_american_markets_hour_numbers(read, day, hours):
+    stamps = [f"{day};{hour}" for hour in hours]
+    times = pd.date_range(day, periods=len(hours), freq="h", tz="America/Chicago")
+    check(read("date;hour ending", stamps, timezone="America/Chicago"), times)

@@ -27,7 +27,7 @@ def column(write):
         (["998", "1,002"], [998, 1002]),
         (["998", "1.002"], [998, 1002]),
         (["0,125", "1,250"], [0.125, 1.25]),
-        (["12.899", "1.250"], [12.899, 1.25]),
+        (["5", *["1.250"] * 20], [5, *[1250] * 20]),
         (["412,899", "1,250"], [412.899, 1.25]),
         (["500 kW", "250 kW"], [0.5, 0.25]),
     ],
@@ -76,6 +76,10 @@ def test_bad_number_is_refused_with_its_line(column, cells, cause):
         ({"name": "error [kW]"}, 0.002),
         ({"name": "error_gw"}, 2000),
         ({"name": "errorKW"}, 0.002),
+        ({"name": "errorkw"}, 0.002),
+        ({"name": "error WT 1 kW"}, 0.002),
+        ({"name": "error MWh per hour"}, 2),
+        ({"title": "Installed capacity (kW): 300\n"}, 2),
         ({"name": "error (W)"}, 2e-6),
         ({"name": "error (MWh)"}, 8),
         ({"name": "error MWh/h"}, 2),
@@ -102,3 +106,13 @@ def test_column_without_a_unit_takes_its_neighbours(column):
 def test_unknown_unit_is_refused(column):
     with pytest.raises(bs.InputError, match='Unknown unit "hp"'):
         column(["1", "2"], unit="hp")
+
+
+def test_in_a_comma_file_a_point_is_decimal_and_a_quoted_comma_marks_thousands(column):
+    assert column(["12.899", "1.250"], separator=",") == [12.899, 1.25]
+    assert column(['"12,899"', '"1,250"'], separator=",") == [12899, 1250]
+
+
+def test_unquoted_thousands_mark_that_shifts_a_row_is_refused(column):
+    with pytest.raises(bs.InputError, match="line 3 has more values"):
+        column(["990,", "1,005,"], name="error,comment", separator=",")

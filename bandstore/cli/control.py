@@ -1,0 +1,103 @@
+"""Commands that judge ways of running the stores: `compare` and `tune`."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Annotated
+
+from typer import Option
+
+import sizing
+from bandstore import plot, summaries
+from bandstore.cli.choices import BulkUnits, FastUnits, Methods, StorageOptions
+from bandstore.cli.output import Answer, OutputOptions, say
+from bandstore.cli.source import RecordOptions
+from bandstore.reading.options import as_moment
+from decomp import InputError
+from sizing.tuning import RANGES
+
+
+def compare(
+    source: RecordOptions,
+    storage: StorageOptions,
+    output: OutputOptions,
+    method: Methods = "haar,dft,trailing,none,feedback",
+    fast_units: FastUnits = 1,
+    bulk_units: BulkUnits = 1,
+    bound: Annotated[bool, Option(help="Solve for the foresight bound too.")] = True,
+) -> None:
+    """Compare the methods on one design, beside the foresight bound."""
+    keywords = {**storage.keywords(), "method": storage.methods(method)}
+    record = source.read()
+    if bound and len(record) > 20_000:
+        say("The bound takes a minute or more on a record this long; --no-bound leaves it out.")
+    with _interruptible():
+        table = sizing.compare(
+            record, fast_units=fast_units, bulk_units=bulk_units, bound=bound, **keywords
+        )
+    last = table.iloc[-1]
+    answer = Answer(
+        shown=[
+            f"{summaries.design_name(last)}:",
+            summaries.comparison_view(table),
+            *([f"The bound's solver reports: {last['status']}."] if bound else []),
+        ],
+        data={"methods": table, "currency": table.attrs["currency"]},
+        notes=table.attrs["notes"],
+        tables={"comparison": table},
+        figures={"comparison": partial(plot.comparison, table)},
+        failed=bool(last[["residual_mwh"]].isna().all()),
+    )
+    output.deliver(answer, record, [*source.paths, *storage.paths])
+
+
+def tune(
+    source: RecordOptions,
+    storage: StorageOptions,
+    output: OutputOptions,
+    split: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Tune before this time and score from it. [halfway]"),
+    ] = None,
+    fast_units: FastUnits = 1,
+    bulk_units: BulkUnits = 1,
+    trials: Annotated[int, Option(metavar="N", help="Settings to try.")] = 200,
+) -> None:
+    """Tune feedback on one stretch of the record, and score it on the rest."""
+    keywords = {**storage.keywords(), "method": storage.method("feedback"), "trials": trials}
+    record, moment = source.read(), as_moment("--split", split)
+    at = len(record) // 2
+    if moment is not None:
+        at = int((record.index.tz_localize(None) < moment.tz_localize(None)).sum())
+    if not 2 <= at <= len(record) - 2:
+        raise InputError(f"--split must lie inside the record: {summaries.record_line(record)}")
+    tuning = sizing.tune(
+        record[:at], record[at:], fast_units=fast_units, bulk_units=bulk_units, **keywords
+    )
+    settings = {name: getattr(tuning.method, name) for name in RANGES}
+    answer = Answer(
+        shown=[
+            f"Tuned before {record.index[at]}, and tested from then on:",
+            tuning.scores[["stretch", "settings", *summaries.COMPARED]],
+            "To use them: --feedback " + ",".join(f"{name}={x:g}" for name, x in settings.items()),
+        ],
+        data={"settings": settings, "scores": tuning.scores},
+        notes=tuning.scores.attrs["notes"],
+        tables={"tuning": tuning.scores},
+    )
+    output.deliver(answer, record, [*source.paths, *storage.paths])
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Python sees Ctrl-C only when a solver returns, so let the system end the process instead."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)

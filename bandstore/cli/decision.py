@@ -1,0 +1,212 @@
+"""Commands that choose a design: `optimize` and `sensitivity`."""
+
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Annotated, Any
+
+import pandas as pd
+from typer import Option
+
+import sizing
+from bandstore import plot, summaries
+from bandstore.cli.choices import (
+    UNITS_HELP,
+    Methods,
+    OneMethod,
+    StorageOptions,
+    WorkerOptions,
+    amounts,
+)
+from bandstore.cli.output import Answer, OutputOptions, command_line
+from bandstore.cli.source import RecordOptions
+from bandstore.quantities import quantity
+from bandstore.report import page
+from bandstore.report.verdict import verdict
+from decomp import InputError
+from sizing.decision.optimum import rivals
+from sizing.decision.uncertainty import LEAST_DAYS, calendar_years
+from sizing.parallel import Workers
+
+ANY_UNITS = f"{UNITS_HELP} [any]"
+
+
+@dataclass(frozen=True)
+class TargetOptions:
+    """What the design must achieve."""
+
+    max_std: Annotated[float | None, Option(metavar="MW", help="Of the residual.")] = None
+    min_share: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Of steps with a residual --within, such as 0.95."),
+    ] = None
+    max_spill: Annotated[float | None, Option(metavar="MWH", help="Over the record.")] = None
+    max_backup: Annotated[float | None, Option(metavar="MWH", help="Over the record.")] = None
+    min_life: Annotated[
+        float | None, Option(metavar="YEARS", help="Service life of the fast store.")
+    ] = None
+
+    def targets(self) -> sizing.Targets:
+        return sizing.Targets(
+            max_std_mw=self.max_std,
+            min_share_within=self.min_share,
+            max_spill_mwh=self.max_spill,
+            max_backup_mwh=self.max_backup,
+            min_life_years=self.min_life,
+        )
+
+
+def optimize(
+    source: RecordOptions,
+    wanted: TargetOptions,
+    storage: StorageOptions,
+    pool: WorkerOptions,
+    output: OutputOptions,
+    method: Methods = "feedback",
+    fast_units: Annotated[str | None, Option(metavar="LIST", help=ANY_UNITS)] = None,
+    bulk_units: Annotated[str | None, Option(metavar="LIST", help=ANY_UNITS)] = None,
+    continuous: Annotated[
+        bool, Option("--continuous", help="Free power and energy of both stores.")
+    ] = False,
+    free_edges: Annotated[
+        bool, Option("--free-edges", help="With --continuous, free the band edges too.")
+    ] = False,
+    resamples: Annotated[int, Option(metavar="N", help="Of the bootstrap; 0 for none.")] = 100,
+    seed: Annotated[int, Option(metavar="N", help="Of the bootstrap and the search.")] = 0,
+) -> None:
+    """Find the cheapest design, free or under targets.
+
+    Give --fast or --bulk a list, such as nas,li-ion, to compare pairs. The exit status is 1 if no
+    design meets the targets.
+    """
+    keywords = {**storage.keywords(several=True), "targets": wanted.targets()}
+    search: dict[str, Any] = {
+        "method": storage.methods(method),
+        "fast_units": None if fast_units is None else amounts("--fast-units", fast_units),
+        "bulk_units": None if bulk_units is None else amounts("--bulk-units", bulk_units),
+        "continuous": continuous,
+        "free_edges": free_edges,
+    }
+    record = source.read()
+    with pool.open() as workers:
+        optimum = sizing.optimize(record, seed=seed, workers=workers, **search, **keywords)
+        uncertainty, years, notes = _checks(optimum, keywords, resamples, seed, workers)
+
+    currency = optimum.designs.attrs["currency"]
+    best = pd.DataFrame([optimum.best])
+    best.attrs = optimum.designs.attrs
+    checks = {"uncertainty": uncertainty, "years": years}
+    found = {
+        "pairs": optimum.pairs,
+        "front": optimum.front,
+        "break_even": optimum.break_even,
+        **checks,
+    }
+    answer = Answer(
+        shown=[
+            *verdict(optimum, uncertainty),
+            "",
+            summaries.cost_view(optimum.best, currency),
+            summaries.cheapest_view(optimum),
+            *([summaries.pairs_view(optimum)] if len(optimum.pairs) > 1 else []),
+            *([] if years is None else [summaries.years_view(years)]),
+        ],
+        data={
+            "best": optimum.best,
+            "feasible": optimum.feasible,
+            "method_settings": vars(optimum.method),
+            **found,
+            "currency": currency,
+            "economics": asdict(keywords["economics"]),
+        },
+        notes=[*optimum.notes, *notes],
+        tables={
+            "best": best,
+            "designs": optimum.designs,
+            **{k: v for k, v in found.items() if v is not None},
+        },
+        figures={"front": partial(plot.front, optimum)},
+        pages={"report": partial(page.render, optimum, uncertainty, years, command=command_line())},
+        failed=not optimum.feasible,
+    )
+    output.deliver(answer, record, [*source.paths, *storage.paths])
+
+
+def _checks(
+    optimum: sizing.Optimum, keywords: dict[str, Any], resamples: int, seed: int, workers: Workers
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None, list[str]]:
+    """The bootstrap and the held-out years, for the best design and its nearest rivals."""
+    study, uncertainty, years, notes = optimum._study, None, None, []
+    chosen = {
+        **keywords,
+        "fast": study.fast,
+        "bulk": study.bulk,
+        "method": study.method,
+        "workers": workers,
+    }
+    if resamples and 365 * study.signal.years < LEAST_DAYS:
+        notes.append(f"The record is too short for a bootstrap, which needs {LEAST_DAYS} days.")
+    elif resamples:
+        uncertainty = sizing.bootstrap(
+            study.signal, rivals(optimum), resamples=resamples, seed=seed, **chosen
+        )
+    if len(calendar_years(study.signal)) > 1:
+        # The grid, unlike the rivals, was not picked with the held-out year in view.
+        grid = optimum._grid[optimum._grid["method"] == study.method.name]
+        years = sizing.cross_validate(study.signal, grid, **chosen)
+    return uncertainty, years, notes
+
+
+def sensitivity(
+    source: RecordOptions,
+    wanted: TargetOptions,
+    storage: StorageOptions,
+    pool: WorkerOptions,
+    output: OutputOptions,
+    method: OneMethod = "feedback",
+    fast_units: Annotated[float | None, Option(metavar="N", help="[the cheapest]")] = None,
+    bulk_units: Annotated[float | None, Option(metavar="N", help="[the cheapest]")] = None,
+    metric: Annotated[str, Option(metavar="COLUMN", help="Of a sweep, to watch.")] = "annual_cost",
+    factor: Annotated[
+        list[str] | None, Option(metavar="NAME[=LOW,HIGH]", help="Vary only this. Repeatable.")
+    ] = None,
+) -> None:
+    """Show which assumption moves the answer, one factor at a time."""
+    keywords = {**storage.keywords(), "method": storage.method(method), "targets": wanted.targets()}
+    keywords |= {"fast_units": fast_units, "bulk_units": bulk_units, "metric": metric}
+    factors = dict(map(_factor, factor)) if factor else None
+    record = source.read()
+    with pool.open() as workers:
+        table = sizing.sensitivity(record, factors=factors, workers=workers, **keywords)
+    design, currency = table.attrs["design"], table.attrs["currency"]
+    (remark,) = summaries.method_remarks(pd.DataFrame([design]))
+    shown = quantity(metric, table["base"], currency)
+    view = table[["factor", "low_value", "high_value"]].assign(
+        **{f"result_{end}": table[end].map(shown.number) for end in ("low", "high")},
+        **{
+            f"cheapest_{end}": table[f"{end}_fast_units"].map("{:g}, ".format)
+            + table[f"{end}_bulk_units"].map("{:g}".format)
+            for end in ("low", "high")
+        },
+    )
+    answer = Answer(
+        shown=[
+            f"{summaries.design_name(design)}: {remark}.",
+            f"The result is its {shown.name}, {shown.text(table['base'].iloc[0])} as it stands. "
+            "The cheapest design is given as fast, bulk units.",
+            view.replace("nan, nan", "none"),
+        ],
+        data={"factors": table, "metric": metric, "design": design, "currency": currency},
+        notes=table.attrs["notes"],
+        tables={"sensitivity": table.assign(metric=metric, **design)},
+        figures={"tornado": partial(plot.tornado, table)},
+    )
+    output.deliver(answer, record, [*source.paths, *storage.paths])
+
+
+def _factor(text: str) -> tuple[str, tuple[float, float] | None]:
+    name, equals, values = text.partition("=")
+    try:
+        low, high = map(float, values.split(",")) if equals else (0, 0)
+    except ValueError:
+        raise InputError(f'--factor takes NAME or NAME=LOW,HIGH, not "{text}".') from None
+    return name.strip().replace("-", "_"), (low, high) if equals else None

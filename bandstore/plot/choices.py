@@ -1,0 +1,98 @@
+"""Figures for a decision: methods compared, the cost front, and the tornado."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bandstore.plot import canvas
+from bandstore.quantities import foresight_line, quantity
+from bandstore.summaries import COMPARED, design_name, factor_name, method_remarks
+from sizing import Optimum
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LOW, HIGH = "#88CCEE", "#882255"
+
+
+def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The result of `compare`, with a panel for each metric."""
+    axes = canvas.panels(ax, (9.5, 5.8), rows=2, columns=3, share="y")
+    rows = np.arange(len(table))
+    colours = [canvas.method_colour(method) for method in table["method"]]
+    for panel, metric in zip(axes, COMPARED, strict=True):
+        shown, values = quantity(metric, table[metric]), table[metric].astype(float)
+        bars = panel.barh(rows, values.where(np.isfinite(values), 0) / shown.scale, color=colours)
+        for bar, foresight in zip(bars, table["foresight"], strict=True):
+            bar.set(hatch="//" if foresight else None, edgecolor="white")
+        panel.bar_label(bars, [shown.number(value) for value in values], fontsize=8, padding=2)
+        panel.set_xlabel(shown.label)
+        panel.margins(x=0.25)
+        panel.tick_params(labelleft=panel in axes[::3])
+    axes[0].set_yticks(rows, [canvas.literal(method) for method in table["method"]])
+    axes[0].invert_yaxis()
+    remarks = [design_name(table.iloc[0]), "hatched: uses foresight"]
+    canvas.title(axes[0], "Methods compared", remarks, table.attrs.get("synthetic", False))
+    return axes[0]
+
+
+def front(optimum: Optimum, ax: Axes | None = None) -> Axes:
+    """Annual cost against residual for the designs tried, with their front and the best one."""
+    (panel,) = canvas.panels(ax, (7.5, 4.6))
+    best, edge = optimum.best, optimum.front
+    designs = optimum.designs[optimum.designs["foresight"] == best["foresight"]]
+    designs = designs[designs["annual_cost"] <= 3 * best["annual_cost"]]
+    edge = edge[edge["annual_cost"] <= 3 * best["annual_cost"]]
+    cost = quantity("annual_cost", designs["annual_cost"], designs.attrs["currency"])
+    for rows, label, style in (
+        (designs, "designs tried", {"color": "#BBBBBB", "marker": ".", "linestyle": ""}),
+        (edge, "front", {"color": canvas.method_colour(best["method"]), "marker": "."}),
+        (
+            best,
+            design_name(best),
+            {"color": HIGH, "marker": "*", "markersize": 15, "linestyle": ""},
+        ),
+    ):
+        x, y = rows["residual_std_mw"], rows["annual_cost"] / cost.scale
+        panel.plot(x, y, label=canvas.literal(label), **style)
+    if optimum.targets.max_std_mw is not None:
+        panel.axvline(optimum.targets.max_std_mw, color="black", linestyle=":", label="target")
+    panel.set_xlabel("standard deviation of the residual (MW)")
+    panel.set_ylabel(canvas.literal(cost.label))
+    panel.legend(fontsize=8, loc="upper right")
+    canvas.title(
+        panel, "Cost against residual", method_remarks(designs), designs.attrs["synthetic"]
+    )
+    return panel
+
+
+def tornado(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The result of `sensitivity`: how far each factor moves the metric from its base."""
+    (panel,) = canvas.panels(ax, (8, 1.8 + 0.3 * len(table)))
+    facts, base = table.attrs, table["base"].iloc[0]
+    shown = quantity(facts["metric"], table["base"], facts["currency"])
+    rows = np.arange(len(table))
+    for end, colour, offset in (("low", LOW, -0.2), ("high", HIGH, 0.2)):
+        change = (table[end] - base).replace([np.inf, -np.inf], np.nan) / shown.scale
+        left = base / shown.scale if np.isfinite(base) else 0
+        panel.barh(rows + offset, change, 0.4, left, color=colour, label=f"{end} value")
+    panel.axvline(left, color="black", linewidth=0.8)
+    panel.use_sticky_edges = False
+    labels = [
+        f"{factor_name(r.factor)}: {r.low_value:.3g} to {r.high_value:.3g}"
+        for r in table.itertuples()
+    ]
+    panel.set_yticks(rows, labels, fontsize=9)
+    panel.set_ylim(len(table) - 0.4, -0.6)
+    panel.set_xlabel(canvas.literal(shown.label))
+    panel.legend(frameon=False, fontsize=8, loc="lower right")
+    design = facts["design"]
+    remarks = [
+        design_name(design),
+        foresight_line(design["method"], design["foresight"], design["generator_mwh"]),
+    ]
+    canvas.title(panel, f"What moves the {shown.name}", remarks, facts["synthetic"])
+    return panel

@@ -1,0 +1,154 @@
+"""Gather the report's tables and figures, and fill in its template."""
+
+import base64
+import os
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bandstore import files, plot, summaries
+from bandstore.quantities import NAMES, formatted
+from bandstore.report.verdict import verdict
+from bandstore.version import __version__
+from decomp import InputError, band_statistics, split
+from decomp.bands import EdgedBank, Haar
+from sizing import Optimum, Technology
+from sizing.comparison import compare_design
+from sizing.designs import COLUMNS
+from sizing.simulation import run_design
+
+
+def write_report(
+    optimum: Optimum,
+    path: str | os.PathLike[str],
+    *,
+    uncertainty: pd.DataFrame | None = None,
+    years: pd.DataFrame | None = None,
+    sensitivity: pd.DataFrame | None = None,
+    command: str | None = None,
+) -> None:
+    """Write one HTML file that needs no network.
+
+    Parameters
+    ----------
+    optimum
+        The result of `optimize`.
+    uncertainty, years, sensitivity
+        The results of `bootstrap`, `cross_validate` and `sensitivity`, if they are to be shown.
+    command
+        What remakes the report, to be printed in it.
+    """
+    page = render(optimum, uncertainty, years, sensitivity, command)
+    files.write_files({Path(path): page.encode()})
+
+
+def render(
+    optimum: Optimum,
+    uncertainty: pd.DataFrame | None = None,
+    years: pd.DataFrame | None = None,
+    sensitivity: pd.DataFrame | None = None,
+    command: str | None = None,
+) -> str:
+    from jinja2 import Environment, StrictUndefined
+
+    study, best = optimum._study, optimum.best
+    signal, design = study.signal, pd.DataFrame([best[list(COLUMNS)]], dtype=float)
+    run, methods = run_design(study, design), compare_design(study, design)
+    record = pd.DataFrame({"error": signal.values, "valid": signal.valid}, signal.index)
+    currency = study.economics.currency
+    context = {
+        "verdict": verdict(optimum, uncertainty, sensitivity),
+        "synthetic": signal.synthetic,
+        "notes": optimum.notes,
+        "best": best,
+        "record_line": summaries.record_line(record, signal.step),
+        "repairs": signal.notes,
+        "spread": summaries.spread_table(record),
+        "error_figure": _image(plot.error, signal),
+        "bands": _bands(optimum),
+        "methods": summaries.comparison_view(methods),
+        "methods_figure": _image(plot.comparison, methods),
+        "sweep_figures": [
+            _image(plot.sweep, rows, metric)
+            for _, rows in optimum._grid.groupby("method", sort=False)
+            for metric in ("residual_std_mw", "annual_cost")
+        ],
+        "cheapest": summaries.cheapest_view(optimum),
+        "pairs": summaries.pairs_view(optimum),
+        "run_figure": _image(plot.run, run),
+        "wear_figure": best["fast_power_mw"]
+        and study.fast.cycle_curve
+        and _image(plot.cycles, run),
+        "costs": summaries.cost_view(best, currency),
+        "front_figure": best[["annual_cost"]].notna().all() and _image(plot.front, optimum),
+        "uncertainty": uncertainty
+        if uncertainty is None
+        else summaries.uncertainty_view(uncertainty),
+        "years": years if years is None else summaries.years_view(years),
+        "tornado_figure": sensitivity is not None and _image(plot.tornado, sensitivity),
+        "assumptions": {
+            "Money": _listed(asdict(study.economics)),
+            f"Method: {study.method.name}": _listed(
+                {
+                    **vars(study.method),
+                    "dead_band_mw": study.dead_band_mw,
+                    "within_mw": study.within_mw,
+                }
+            ),
+            "Targets": _listed(optimum.targets.given()),
+            f"Fast store, one unit: {study.fast.name}": _technology(study.fast),
+            f"Bulk store, one unit: {study.bulk.name}": _technology(study.bulk),
+        },
+        "version": __version__,
+        "command": command,
+    }
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["formatted"] = formatted
+    template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(context)
+
+
+def _image(draw: Callable[..., Any], *arguments: Any) -> str:
+    png = files.png_bytes(lambda: draw(*arguments))
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def _bands(optimum: Optimum) -> dict[str, Any] | None:
+    """The method's own bands, or Haar's if it has none."""
+    bank = optimum.method if isinstance(optimum.method, EdgedBank) else Haar()
+    try:
+        series, table = (call(optimum._study.signal, bank) for call in (split, band_statistics))
+    except InputError:  # the record is shorter than the slow window
+        return None
+    columns = ["band", "max_mw", "min_mw", "std_mw", "energy_mwh", "throughput_mwh"]
+    table = table.rename(index=NAMES).reset_index()[columns].head(3)
+    return {
+        "notes": series.attrs["notes"],
+        "method": bank.name,
+        "table": table,
+        "figure": _image(plot.bands, series),
+    }
+
+
+def _technology(technology: Technology) -> dict[str, str]:
+    fields = asdict(technology)
+    for group in ("cycle_curve", "prices"):
+        fields |= {f"{group}.{name}": value for name, value in (fields.pop(group) or {}).items()}
+    return _listed({name: value for name, value in fields.items() if name != "name"})
+
+
+def _listed(values: dict[str, Any]) -> dict[str, str]:
+    """Settings under the names that change them."""
+    return {name: _text(value) for name, value in values.items() if value not in (None, "")}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_text(item)}" for key, item in value.items())
+    if isinstance(value, tuple):
+        return ", ".join(map(_text, value))
+    return value if isinstance(value, str) else f"{value:.6g}".replace("inf", "no limit")

@@ -1,0 +1,132 @@
+"""The answer, in a few plain sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bandstore.quantities import spell
+from bandstore.summaries import factor_name
+from decomp.checks import spell_count
+from sizing import Optimum
+from sizing.control.plant import Sizes
+from sizing.designs import PLACES
+
+
+def verdict(
+    optimum: Optimum,
+    uncertainty: pd.DataFrame | None = None,
+    sensitivity: pd.DataFrame | None = None,
+) -> list[str]:
+    """What to build, what it costs, what is left, how sure that is, and what would change it."""
+    return [
+        _build(optimum),
+        *_cost(optimum),
+        _left(optimum),
+        *_sure(optimum, uncertainty),
+        *_break_even(optimum),
+        *_moves(sensitivity),
+    ]
+
+
+def _money(optimum: Optimum, amount: float) -> str:
+    return spell("annual_cost", amount, optimum.designs.attrs["currency"])
+
+
+def _store(best: pd.Series, place: str) -> str:
+    power, energy, units = (best[f"{place}_{x}"] for x in ("power_mw", "energy_mwh", "units"))
+    count = f" ({spell_count(int(units), 'unit')})" if units % 1 == 0 else ""
+    return f"{spell('power_mw', power)} and {spell('energy_mwh', energy)} of {best[place]}{count}"
+
+
+def _build(optimum: Optimum) -> str:
+    best = optimum.best
+    stores = ", with ".join(_store(best, place) for place in PLACES if best[f"{place}_power_mw"])
+    if not optimum.feasible:
+        return f"No design meets the targets. The nearest has {stores or 'no storage'}."
+    if optimum.designs["annual_cost"].isna().any():
+        return "Not every design has a price, so none can be called the cheapest."
+    if not stores:
+        return "Build no storage: at these prices none of the designs tried pays."
+    meeting = " that meets the targets" if optimum.targets.given() else ""
+    return f"Build {stores}. It is the cheapest design tried{meeting}."
+
+
+def _cost(optimum: Optimum) -> Iterator[str]:
+    best, years = optimum.best, optimum._study.economics.horizon_years
+    if np.isnan(best["annual_cost"]):
+        return
+    total, investment = best["annual_cost"], best["fast_investment"] + best["bulk_investment"]
+    if not best["fast_power_mw"] + best["bulk_power_mw"]:
+        yield f"Spill, back-up and generators then cost {_money(optimum, total)} a year."
+        return
+    yield (
+        f"The investment is {_money(optimum, investment)}. With spill, back-up and generators it "
+        f"costs {_money(optimum, total)} a year, against "
+        f"{_money(optimum, best['no_storage_cost'])} with no storage: a net present value of "
+        f"{_money(optimum, best['npv'])} over {years:g} years."
+    )
+
+
+def _left(optimum: Optimum) -> str:
+    best, signal = optimum.best, optimum._study.signal
+    before = spell("std_mw", signal.values[signal.valid].std())
+    text = (
+        f"Under {best['method']}, the error's standard deviation goes from {before} to "
+        f"{spell('std_mw', best['residual_std_mw'])}. Over the record, "
+        f"{spell('spill_mwh', best['spill_mwh'])} is spilled, "
+        f"{spell('backup_mwh', best['backup_mwh'])} comes from back-up, and generators move "
+        f"{spell('generator_mwh', best['generator_mwh'])}."
+    )
+    if best["fast_power_mw"]:
+        text += (
+            f" The {best['fast']} store lasts {spell('life_years', best['service_life_years'])}."
+        )
+    if best["foresight"]:
+        text += " This method uses foresight, so no real plant can run it."
+    return text
+
+
+def _sure(optimum: Optimum, table: pd.DataFrame | None) -> Iterator[str]:
+    if table is None:
+        return
+    ratings = list(Sizes._fields)
+    same = np.isclose(table[ratings], optimum.best[ratings].astype(float)).all(axis=1)
+    for _, row in table[same].head(1).iterrows():
+        low, high = (_money(optimum, row[f"annual_cost_{end}"]) for end in ("low", "high"))
+        yield (
+            f"In {table.attrs['resamples']} resamples of the record's days, it is the best of "
+            f"{len(table)} rival designs {row['win_share']:.0%} of the time, and "
+            f"{table.attrs['level']:.0%} of its annual costs lie between {low} and {high}."
+        )
+
+
+def _break_even(optimum: Optimum) -> Iterator[str]:
+    currency = optimum.designs.attrs["currency"]
+    for row in optimum.break_even.itertuples():
+        if row.price_share:
+            yield (
+                f"{row.technology} would start to pay at {row.price_share:.0%} of its price: "
+                f"{row.per_kw:,.4g} {currency}/kW and {row.per_kwh:,.3g} {currency}/kWh."
+            )
+        else:
+            yield f"{row.technology} would not pay even if it were free."
+
+
+def _moves(table: pd.DataFrame | None) -> Iterator[str]:
+    if table is None:
+        return
+    design = table.attrs["cheapest"]
+    changes = np.zeros(len(table), dtype=bool)
+    for end in ("low", "high"):
+        for place in PLACES:
+            changes |= table[f"{end}_{place}_units"] != design[f"{place}_units"]
+    names = ", ".join(map(factor_name, table["factor"][changes]))
+    yield (
+        f"The assumption that moves the result most is {factor_name(table['factor'].iloc[0])}. "
+        + (
+            f"These can make another whole-unit design the cheapest: {names}."
+            if names
+            else "None, within its range, makes another whole-unit design the cheapest."
+        )
+    )
