@@ -60,10 +60,10 @@ def lay(series: Series, zone: tzinfo | None, options: Options, notes: list[str])
     values: dict[str, Floats] = {}
     longest = options.max_gap // timedelta(milliseconds=step)
     for (role, *_), column in columns.items():
-        filled = _fill(column[kept], longest)
+        filled = _fill(column[kept].copy(), longest)
         values[role] = values[role] + filled if role in values else filled
-        if role in OPTIONAL and (gaps := int(np.isnan(column[kept]).sum())):
-            left = int(np.isnan(filled).sum())
+        if role in OPTIONAL and (gaps := int(np.isnan(column[kept][known[kept]]).sum())):
+            left = int(np.isnan(filled[known[kept]]).sum())
             notes.append(
                 f"The {role} lacks {spell_count(gaps, 'step')}; {gaps - left:,} were filled."
             )

@@ -125,6 +125,7 @@ def _bands(optimum: Optimum) -> dict[str, Any] | None:
     except InputError:  # the record is shorter than the slow window
         return None
     columns = ["band", "max_mw", "min_mw", "std_mw", "energy_mwh", "throughput_mwh"]
+    table.loc["slow", "energy_mwh"] = None  # no store follows it
     table = table.rename(index=NAMES).reset_index()[columns].head(3)
     return {
         "notes": series.attrs["notes"],

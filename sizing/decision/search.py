@@ -21,7 +21,7 @@ from sizing.sweeps import evaluate, stack
 Allowed = tuple[Floats | None, Floats | None]
 """The units of the fast and of the bulk store that the user allows; None for any."""
 
-GRID_POINTS = 11
+GRID_STEPS = 8
 MOST_DOUBLINGS = 8
 MOST_EXHAUSTIVE = 4000
 POPULATION, GENERATIONS = 128, 60
@@ -85,7 +85,7 @@ def whole_units(search: Search) -> None:
     free = [i for i, units in enumerate(search.allowed) if units is None]
     for _ in range(MOST_DOUBLINGS):
         before = search.best
-        search.grid = search.run(_grid(search, [np.linspace(0, top, GRID_POINTS) for top in tops]))
+        search.grid = search.run(_grid(search, [_axis(top) for top in tops]))
         on_edge = [i for i in free if search.best[f"{PLACES[i]}_units"] >= tops[i]]
         stalled = before is not None and search.best["shortfall"] > 0.99 * before["shortfall"] > 0
         wider = on_edge if search.feasible else free
@@ -95,7 +95,13 @@ def whole_units(search: Search) -> None:
     else:
         search.notes.append("The search stopped widening with its best design still on the edge.")
     if free and not (search.feasible and _exhaust(search)):
-        _zoom(search, [top / (GRID_POINTS - 1) for top in tops])
+        _zoom(search, [_axis(top)[1] for top in tops])
+
+
+def _axis(top: int) -> Floats:
+    """Evenly spaced whole numbers from zero to at least `top`."""
+    stride = math.ceil(top / GRID_STEPS)
+    return np.arange(0.0, top + stride, stride)
 
 
 def _grid(search: Search, axes: list[Floats]) -> pd.DataFrame:
