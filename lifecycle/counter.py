@@ -3,7 +3,7 @@
 It finds the cycles of the rainflow package, and keeps only those that are still open.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,87 +11,95 @@ from decomp.jit import inlined, kernel
 from decomp.signal import Floats
 from lifecycle.curve import JITTER, CycleCurve
 
-_ROWS = 16  # steps at a time that stay in the processor's first cache
+_ROWS = 32  # steps at a time, few enough to stay in the processor's first cache
+
+
+class Turns(NamedTuple):
+    """Each lane's peaks and valleys since its cycles were last closed, and where it is heading."""
+
+    points: Floats
+    found: Any
+    latest: Floats
+    trend: Floats
+    recent: Floats
+    is_turn: Any
+
+
+def blank_turns(lanes: int, steps: int) -> Turns:
+    """Room for `steps` of each lane."""
+    return Turns(
+        # Rows of an odd length do not compete for the same lines of the cache.
+        points=np.empty((lanes, steps + 9)),
+        found=np.zeros(lanes, dtype=np.intp),
+        latest=np.full(lanes, np.nan),
+        trend=np.zeros(lanes),
+        recent=np.empty((_ROWS, lanes)),
+        is_turn=np.empty((_ROWS, lanes), dtype=np.uintp),
+    )
+
+
+@inlined
+def note_turns(soc: Floats, turns: Turns) -> None:
+    """Take the next steps, a row for each. A plateau is one point, and the first is a turn."""
+    points, found, latest, trend, recent, is_turn = turns
+    for start in range(0, len(soc), _ROWS):
+        count = min(_ROWS, len(soc) - start)
+        for t in range(count):
+            for lane in range(len(found)):
+                before, now, was = latest[lane], soc[np.uintp(start + t), lane], trend[lane]
+                heading = 1.0 if now > before else (-1.0 if now < before else was)
+                recent[t, lane], is_turn[t, lane] = before, heading != was
+                latest[lane], trend[lane] = now, heading
+        for lane in range(len(found)):
+            # Writing every point and keeping only some avoids a branch that cannot be predicted.
+            kept = np.uintp(found[lane])
+            for t in range(count):
+                points[lane, kept] = recent[t, lane]
+                kept += is_turn[t, lane]
+            found[lane] = kept
 
 
 class CycleCounter:
     """Rainflow cycles by ASTM E1049 for `lanes` series side by side.
 
-    Each method returns the cycles that it closed, lane after lane: their depths, their counts
-    (0.5 or 1), and the position at which each lane's cycles end.
+    A kernel passes `turns` to `note_turns` for up to `steps` at a time, and then `close` is called.
     """
 
-    def __init__(self, lanes: int) -> None:
-        self._latest = np.zeros(lanes)
-        self._trend = np.zeros(lanes)
+    def __init__(self, lanes: int, steps: int) -> None:
+        self.turns = blank_turns(lanes, steps)
         self._height = np.zeros(lanes, dtype=np.intp)
         self._stack = np.empty((lanes, 0))
 
-    def feed(self, soc: Floats) -> tuple[Floats, Floats, Any]:
-        """Take the next steps: a row for each step, a column for each lane."""
-        if self._stack.size == 0:
-            self._latest[:] = soc[0]
-        turns, found = _turning_points(soc, self._latest, self._trend)
-        return self._close(turns, found)
+    def close(self, last: bool = False) -> tuple[Floats, Floats, Any]:
+        """The cycles closed since the last call, lane after lane.
 
-    def finish(self) -> tuple[Floats, Floats, Any]:
-        """End the series. Its last point is a turning point, and what is open counts half."""
-        return self._close(self._latest[:, None].copy(), np.ones_like(self._height), last=True)
-
-    def _close(self, turns: Floats, found: Any, last: bool = False) -> tuple[Floats, Floats, Any]:
-        needed = int(self._height.max() + found.max()) + 1
+        They come as depths, counts (0.5 or 1), and the position at which each lane's end. With
+        `last`, the series ends: its latest point is a turn, and what is open counts half.
+        """
+        points, found, latest, *_ = self.turns
+        if last:
+            points[np.arange(len(found)), found] = latest
+            found += 1
+        needed = int((self._height + found).max(initial=0))
         if needed > self._stack.shape[1]:
             self._stack = np.pad(self._stack, ((0, 0), (0, needed)))
-        return _close_cycles(turns, found, self._stack, self._height, last)
+        cycles = _close_cycles(points, found, self._stack, self._height, last)
+        found[:] = 0
+        return cycles
 
 
 class Wear:
-    """Miner's sum for `lanes` stores that share a curve."""
+    """Miner's sum for stores that share a curve, and the part of it from outside the curve."""
 
-    def __init__(self, curve: CycleCurve, lanes: int) -> None:
+    def __init__(self, curve: CycleCurve, lanes: int, steps: int) -> None:
+        self.counter = CycleCounter(lanes, steps)
+        self.damage, self.extrapolated = self._sums = np.zeros((2, lanes))
         self._curve = curve
-        self._counter = CycleCounter(lanes)
-        self._sums = np.zeros((2, lanes))
 
-    def feed(self, soc: Floats) -> None:
-        """Take the next steps: a row for each step, a column for each lane."""
-        self._add(*self._counter.feed(soc))
-
-    def finish(self) -> tuple[Floats, Floats]:
-        """Each lane's damage, and the share of it from depths outside the curve's points."""
-        self._add(*self._counter.finish())
-        damage, outside = self._sums
-        return damage, np.divide(outside, damage, out=np.zeros_like(damage), where=damage > 0)
-
-    def _add(self, depths: Floats, counts: Floats, ends: Any) -> None:
-        curve = self._curve
+    def update(self, last: bool = False) -> None:
+        """Add the cycles that the counter's turns close."""
+        curve, (depths, counts, ends) = self._curve, self.counter.close(last)
         _sum_damage(curve.damage(depths), curve.extrapolates(depths), counts, ends, self._sums)
-
-
-@kernel
-def _turning_points(soc: Floats, latest: Floats, trend: Floats) -> tuple[Floats, Any]:
-    """Each lane's peaks and valleys. A plateau is one point, and the first point is a turn."""
-    steps, lanes = soc.shape
-    turns = np.empty((lanes, steps + 8))
-    found = np.zeros(lanes, dtype=np.intp)
-    points = np.empty((_ROWS, lanes))
-    is_turn = np.empty((_ROWS, lanes), dtype=np.uintp)
-    for start in range(0, steps, _ROWS):
-        rows = soc[start : start + _ROWS]
-        for t in range(len(rows)):
-            for lane in range(lanes):
-                before, now, was = latest[lane], rows[t, lane], trend[lane]
-                heading = 1.0 if now > before else (-1.0 if now < before else was)
-                points[t, lane], is_turn[t, lane] = before, heading != was
-                latest[lane], trend[lane] = now, heading
-        for lane in range(lanes):
-            # Writing every point and keeping only some avoids a branch that cannot be predicted.
-            count = np.uintp(found[lane])
-            for t in range(len(rows)):
-                turns[lane, count] = points[t, lane]
-                count += is_turn[t, lane]
-            found[lane] = count
-    return turns, found
 
 
 @kernel

@@ -1,28 +1,21 @@
-"""Run designs over a record: one with its trace, or a block with only their metrics."""
+"""One design with its trace, and the row of results that any design gets."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from decomp.signal import Floats, Signal, SignalLike
+from decomp.signal import Floats, SignalLike
 from lifecycle.life import Life, life
-from sizing.control import methods
+from sizing.control.meters import Trace
 from sizing.control.methods import Method
-from sizing.control.plant import Sizes, Trace
 from sizing.designs import rate, sizes_of
 from sizing.display import as_html
 from sizing.economics import STORAGE_PARTS, annuity, cost_parts
-from sizing.meters import Meters
-from sizing.parallel import stop_if_cancelled
+from sizing.measurement import measure
 from sizing.study import Settings, Study, as_study
 from sizing.technology import Technology
-
-STRETCH = 2048
-"""Steps run between readings of the meters: few enough for the trace to stay in the cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,21 +105,6 @@ def run_design(study: Study, design: pd.DataFrame) -> Run:
     return Run(trace, row.iloc[0].rename(None), tuple(study.notes()), study)
 
 
-def measure(study: Study, sizes: Sizes, kept: list[Floats] | None = None) -> dict[str, Floats]:
-    """The metrics of up to `LANES` designs. Each stretch of the trace is added to `kept`."""
-    plant = methods.plant(study.method, study.site, sizes)
-    meters = Meters(plant, study.site, study.dead_band_mw, study.within_mw)
-    blank = plant.blank_trace(STRETCH)
-    for start, stop in _stretches(study.signal):
-        stop_if_cancelled()
-        trace = blank if stop - start == STRETCH else Trace(*(x[: stop - start] for x in blank))
-        plant.advance(study.inputs[start:stop], trace)
-        meters.add(trace, study.signal.valid[start])
-        if kept is not None:
-            kept.append(np.hstack(trace))
-    return meters.read(sizes, study.signal)
-
-
 def tabulate(study: Study, designs: pd.DataFrame, metrics: dict[str, Floats]) -> pd.DataFrame:
     """The rows of a sweep: what was run, what was measured, and what it costs."""
     labels = {
@@ -161,9 +139,3 @@ def appraise(study: Study, row: pd.Series) -> pd.Series:
     )
     parts["cost_per_mwh_delivered"] = storage / delivered_mwh if delivered_mwh else np.nan
     return parts.rename(None)
-
-
-def _stretches(signal: Signal) -> Iterator[tuple[int, int]]:
-    """Runs of at most `STRETCH` steps that are all valid, or all not."""
-    changes = np.flatnonzero(signal.valid[1:] != signal.valid[:-1]) + 1
-    return pairwise(sorted({*changes.tolist(), *range(0, len(signal), STRETCH), len(signal)}))

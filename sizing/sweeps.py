@@ -13,8 +13,9 @@ from sizing.control.methods import Method
 from sizing.control.plant import Sizes
 from sizing.control.store import LANES
 from sizing.designs import DesignsLike, Units, rate, sizes_of, unit_grid
+from sizing.measurement import measure
 from sizing.parallel import Workers, run_parts
-from sizing.simulation import measure, tabulate
+from sizing.simulation import tabulate
 from sizing.study import Settings, Study, as_study
 from sizing.technology import Technology
 

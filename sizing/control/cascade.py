@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from decomp.bands import FilterBank
-from decomp.jit import kernel
+from decomp.jit import inlined, kernel
 from decomp.signal import Floats, Signal
-from sizing.control.plant import Plant, Site, Sizes, Trace
+from sizing.control.meters import Meters, Trace, gather
+from sizing.control.plant import Plant, Site, Sizes
 from sizing.control.store import Lanes, follow, stores
 
 
@@ -32,23 +33,23 @@ class Cascade(Plant):
         self.bulk = stores(site.bulk, distinct[:, 0], distinct[:, 1], site.step_minutes)
         self.fast = stores(site.fast, sizes.fast_power_mw, sizes.fast_energy_mwh, site.step_minutes)
 
-    def advance(self, inputs: Floats, trace: Trace) -> None:
-        _cascade(inputs, self.bulk, self.fast, self.bulk_lane, *trace)
+    def advance(self, inputs: Floats, trace: Trace, meters: Meters) -> None:
+        _cascade(inputs, self.bulk, self.fast, self.bulk_lane, trace, meters)
 
 
 @kernel
 def _cascade(
-    inputs: Floats,
-    bulk: Lanes,
-    fast: Lanes,
-    bulk_lane: Any,
-    generator_mw: Floats,
-    bulk_mw: Floats,
-    fast_mw: Floats,
-    residual_mw: Floats,
-    bulk_soc: Floats,
-    fast_soc: Floats,
+    inputs: Floats, bulk: Lanes, fast: Lanes, bulk_lane: Any, trace: Trace, meters: Meters
 ) -> None:
+    for start in range(0, len(inputs), len(trace.fast_mw)):
+        stretch = inputs[start : start + len(trace.fast_mw)]
+        _steps(stretch, bulk, fast, bulk_lane, trace)
+        gather(trace, len(stretch), meters)
+
+
+@inlined
+def _steps(inputs: Floats, bulk: Lanes, fast: Lanes, bulk_lane: Any, trace: Trace) -> None:
+    generator_mw, bulk_mw, fast_mw, residual_mw, bulk_soc, fast_soc = trace
     for t in range(len(inputs)):
         error, slow, intra_day = inputs[t, 0], inputs[t, 1], inputs[t, 2]
         generator_mw[t, 0] = slow

@@ -8,8 +8,9 @@ import numpy as np
 from decomp.checks import check_number
 from decomp.jit import inlined, kernel
 from decomp.signal import Floats, Signal
+from sizing.control.meters import Meters, Trace, gather
 from sizing.control.outlook import ALLOWANCE, ERROR, SCALE, TREND
-from sizing.control.plant import Plant, Site, Sizes, Trace
+from sizing.control.plant import Plant, Site, Sizes
 from sizing.control.store import Lanes, clip, follow, headroom, lanes, stores
 
 DEFAULT_RAMP_MINUTES = 120.0
@@ -115,8 +116,8 @@ class FeedbackPlant(Plant):
         }
         self.gains = lanes(**gains)
 
-    def advance(self, inputs: Floats, trace: Trace) -> None:
-        _feedback(inputs, self.gains, self.loop, self.bulk, self.fast, *trace)
+    def advance(self, inputs: Floats, trace: Trace, meters: Meters) -> None:
+        _feedback(inputs, self.gains, self.loop, self.bulk, self.fast, trace, meters)
 
 
 @inlined
@@ -168,13 +169,20 @@ def _feedback(
     loop: Lanes,
     bulk: Lanes,
     fast: Lanes,
-    generator_mw: Floats,
-    bulk_mw: Floats,
-    fast_mw: Floats,
-    residual_mw: Floats,
-    bulk_soc: Floats,
-    fast_soc: Floats,
+    trace: Trace,
+    meters: Meters,
 ) -> None:
+    for start in range(0, len(inputs), len(trace.fast_mw)):
+        stretch = inputs[start : start + len(trace.fast_mw)]
+        _steps(stretch, gains, loop, bulk, fast, trace)
+        gather(trace, len(stretch), meters)
+
+
+@inlined
+def _steps(
+    inputs: Floats, gains: Lanes, loop: Lanes, bulk: Lanes, fast: Lanes, trace: Trace
+) -> None:
+    generator_mw, bulk_mw, fast_mw, residual_mw, bulk_soc, fast_soc = trace
     # Each stage has a loop of its own: the compiler gives up on one that touches many arrays.
     count = fast_mw.shape[1]
     for t in range(len(inputs)):

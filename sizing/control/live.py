@@ -8,6 +8,7 @@ import numpy as np
 from decomp.checks import Duration, InputError, check_duration, check_number
 from sizing.catalog import CatalogLike, load_catalog
 from sizing.control.feedback import LOOP_STATE, Feedback, FeedbackPlant
+from sizing.control.meters import blank_meters
 from sizing.control.methods import as_method
 from sizing.control.outlook import Outlook
 from sizing.control.plant import Site
@@ -62,14 +63,14 @@ class Controller:
         sizes = sizes_of(rate([{"fast_units": fast_units, "bulk_units": bulk_units}], *site[:2]))
         self._plant = FeedbackPlant(settings, site, sizes)
         self._outlook = Outlook(settings.trend_minutes, site.step_minutes)
-        self._trace = self._plant.blank_trace(1)
+        self._trace, self._meters = self._plant.blank_trace(1), blank_meters()
         ratings = {name: float(rating[0]) for name, rating in sizes._asdict().items()}
         self._design = {"step_minutes": site.step_minutes, **ratings}
 
     def step(self, error_mw: float) -> SetPoints:
         """Take the present error, and advance by one step."""
         error = np.array([check_number("error_mw", error_mw)])
-        self._plant.advance(self._outlook.advance(error), self._trace)
+        self._plant.advance(self._outlook.advance(error), self._trace, self._meters)
         row = [float(column[0, 0]) for column in self._trace]
         return SetPoints._make([*row, float(self._plant.loop["generator_mw"][0])])
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decomp.signal import Floats
-from sizing.control.store import aligned
+from sizing.control.meters import Meters, Trace
+from sizing.control.store import Lanes, aligned
 from sizing.technology import Technology
 
 
@@ -23,17 +24,6 @@ class Sizes(NamedTuple):
         return Sizes(*(ratings[designs] for ratings in self))
 
 
-class Trace(NamedTuple):
-    """A stretch of a run: a row for each step, and a column for each lane."""
-
-    generator_mw: Floats
-    bulk_mw: Floats
-    fast_mw: Floats
-    residual_mw: Floats
-    bulk_soc: Floats
-    fast_soc: Floats
-
-
 class Plant(ABC):
     """Generators and two stores under one method, for up to `LANES` designs at once.
 
@@ -41,12 +31,14 @@ class Plant(ABC):
     `generator_lane` and `bulk_lane` give each design's.
     """
 
+    fast: Lanes
+    bulk: Lanes
     generator_lane: NDArray[np.intp]
     bulk_lane: NDArray[np.intp]
 
     @abstractmethod
-    def advance(self, inputs: Floats, trace: Trace) -> None:
-        """Run a step for each row of `inputs`, and fill `trace` with it."""
+    def advance(self, inputs: Floats, trace: Trace, meters: Meters) -> None:
+        """Run a step for each row of `inputs`, and meter `trace` each time that it fills."""
 
     def blank_trace(self, steps: int) -> Trace:
         generators, bulk = self.generator_lane.max() + 1, self.bulk_lane.max() + 1

@@ -6,15 +6,23 @@ import rainflow
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lifecycle.counter import CycleCounter
+from decomp.jit import kernel
+from lifecycle.counter import CycleCounter, note_turns
 from lifecycle.life import count_cycles
+
+
+@kernel
+def note(soc, turns):
+    note_turns(soc, turns)
 
 
 def compiled(soc, stretch):
     """Each lane's (depth, count) pairs."""
-    counter, found = CycleCounter(soc.shape[1]), [[] for _ in soc.T]
-    parts = [counter.feed(soc[i : i + stretch]) for i in range(0, len(soc), stretch)]
-    for depths, counts, ends in [*parts, counter.finish()]:
+    counter, found, parts = CycleCounter(soc.shape[1], stretch), [[] for _ in soc.T], []
+    for start in range(0, len(soc), stretch):
+        note(soc[start : start + stretch], counter.turns)
+        parts.append(counter.close())
+    for depths, counts, ends in [*parts, counter.close(last=True)]:
         for lane, cycles in zip(found, np.split(np.c_[depths, counts], ends), strict=False):
             lane += map(tuple, cycles.tolist())
     return found
