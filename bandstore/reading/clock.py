@@ -168,7 +168,7 @@ def _evidence(rows: Rows, changes: list[Change], lag: int) -> int | None:
             score += twice * (1 + (2 * len(set(since[inside])) == inside.sum()))
         elif filled[inside].any():
             return None
-        else:  # a longer gap that happens to cover the hour shows nothing
+        elif rows.step <= change.length:  # a longer step or gap that covers the hour shows nothing
             score += bool(filled[before].any() and filled[after].any())
     return int(score)
 

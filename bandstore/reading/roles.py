@@ -28,7 +28,7 @@ _SUBJECTS = {
 }
 _OUTPUT = r"generat|output|produ[ck]t|power|einspeisung|erzeugung|leistung|feed"
 _NOT_POWER = re.compile(
-    r"price|preis|\beur\b|€|\$|capacity|kapazit|installed|speed|geschwind|direction|temperat|"
+    r"price|preis|\beur\b|€|\$/|[\[(]\$|capacity|kapazit|installed|speed|geschwind|direction|temperat|"
     r"m/s|knots|%|percent|factor|status|\bvalid\b|\bid$",
     re.IGNORECASE,
 )

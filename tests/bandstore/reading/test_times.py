@@ -275,3 +275,8 @@ def test_american_markets_hour_numbers(read, day, hours):
     stamps = [f"{day};{hour}" for hour in hours]
     times = pd.date_range(day, periods=len(hours), freq="h", tz="America/Chicago")
     check(read("date;hour ending", stamps, timezone="America/Chicago"), times)
+
+
+def test_step_of_two_hours_that_passes_over_the_spring_hour_shows_no_clock_change(read):
+    times = pd.date_range("2023-03-25", periods=36, freq="2h")
+    check(read("time", times), times)

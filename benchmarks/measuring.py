@@ -1,0 +1,62 @@
+"""What the benchmarks share: the record, the clock, and the line of results."""
+
+import functools
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+import bandstore as bs
+
+DATA = Path(os.environ.get("BANDSTORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def bpa_files() -> list[Path]:
+    return sorted(DATA.glob("bpa/*2013*.csv"))
+
+
+@functools.cache
+def year() -> pd.DataFrame:
+    return bs.read(*bpa_files()) if bpa_files() else bs.synthetic_record()
+
+
+def best_times(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
+    """Each job's least time. They take turns, so that a busy spell of the machine hits them all."""
+    times = [float("inf")] * len(jobs)
+    for _ in range(repeats):
+        for i, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            times[i] = min(times[i], time.perf_counter() - start)
+    return times
+
+
+def python(*arguments: object) -> Callable[[], str]:
+    """A job that runs a new interpreter, and gives what it printed."""
+    command = [sys.executable, *map(str, arguments)]
+    return lambda: subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def peak_megabytes(code: str) -> float:
+    """The most memory that a new interpreter holds while it runs `code`. Linux only."""
+    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    return int(python("-c", f"import bandstore as bs\n{code}\n{peak}")()) * 1024 / 1e6
+
+
+def show(
+    what: str, ours: float, baseline: float, unit: str = "s", most: float | None = None
+) -> None:
+    """Print a figure, its baseline and their ratio, and whether that is at `most` the target."""
+    ratio = ours / baseline
+    verdict = (
+        "" if most is None else f"  target {_ratio(most)}: {'met' if ratio <= most else 'MISSED'}"
+    )
+    print(f"  {what}: {ours:.4g} / {baseline:.4g} {unit} = {_ratio(ratio)}{verdict}", flush=True)
+
+
+def _ratio(ratio: float) -> str:
+    return f"1/{1 / ratio:,.0f}" if ratio < 0.1 else f"{ratio:.2f}"

@@ -1,0 +1,80 @@
+"""The continuous optimum against PyPSA with HiGHS, sizing the same two stores."""
+
+import logging
+import time
+import warnings
+
+import pandas as pd
+import pypsa
+
+import bandstore as bs
+from benchmarks.measuring import best_times, show, year
+from decomp.signal import HOURS_A_YEAR
+from sizing.economics import least_fixed_costs
+
+TIME_LIMIT_SECONDS = 300
+
+
+def network(error: pd.Series) -> pypsa.Network:
+    """Each store is a reservoir between a charging and a discharging link."""
+    catalog, net = bs.load_catalog(), pypsa.Network()
+    money, most = catalog.economics, error.abs().max()
+    net.set_snapshots(error.index)
+    net.snapshot_weightings["objective"] = HOURS_A_YEAR / len(error)
+    net.snapshot_weightings["stores"] = 1 / 12
+    net.add("Bus", "grid")
+    net.add("Load", "error", bus="grid", p_set=-error)
+    net.add("Generator", "backup", bus="grid", p_nom=most, marginal_cost=money.backup_price)
+    spill = {"p_min_pu": -1, "p_max_pu": 0, "marginal_cost": -money.spill_price}
+    net.add("Generator", "spill", bus="grid", p_nom=most, **spill)
+    for name in ("nas", "caes"):
+        unit = catalog[name]
+        per_mw, per_mwh = least_fixed_costs(unit, money)
+        limits = {"e_min_pu": unit.soc_min, "e_max_pu": unit.soc_max, "e_cyclic": True}
+        link = {"p_nom_extendable": True, "capital_cost": per_mw / 2}
+        net.add("Bus", name)
+        net.add("Store", name, bus=name, e_nom_extendable=True, capital_cost=per_mwh, **limits)
+        net.add("Link", f"{name} in", bus0="grid", bus1=name, efficiency=unit.round_trip, **link)
+        net.add(
+            "Link",
+            f"{name} out",
+            bus0=name,
+            bus1="grid",
+            marginal_cost=unit.prices.upkeep_per_mwh,
+            **link,
+        )
+    return net
+
+
+def same_power_both_ways(net: pypsa.Network, _: object) -> None:
+    power = net.model["Link-p_nom"]
+    for name in ("nas", "caes"):
+        net.model.add_constraints(power.loc[f"{name} in"] == power.loc[f"{name} out"], name=name)
+
+
+def run() -> None:
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    error = year()["error"]
+    while True:
+        net, start = network(error), time.perf_counter()
+        options = {"time_limit": TIME_LIMIT_SECONDS, "output_flag": False}
+        _, ending = net.optimize(
+            extra_functionality=same_power_both_ways, solver_options=options, progress=False
+        )
+        theirs = time.perf_counter() - start
+        if ending == "optimal":
+            break
+        print(
+            f"  PyPSA ended with {ending} on {len(error) / 288:g} days; halving the record",
+            flush=True,
+        )
+        error = error[: len(error) // 576 * 288]
+
+    (ours,) = best_times(lambda: bs.optimize(error, continuous=True), repeats=2)
+    show(f"continuous optimum on {len(error) / 288:g} days, against PyPSA", ours, theirs, most=0.1)
+    best = bs.optimize(error, continuous=True).best
+    for name, place in (("nas", "fast"), ("caes", "bulk")):
+        power, energy = best[f"{place}_power_mw"], best[f"{place}_energy_mwh"]
+        link, store = net.links.p_nom_opt[f"{name} in"], net.stores.e_nom_opt[name]
+        print(f"    {name}: {power:.0f} MW, {energy:.0f} MWh; PyPSA {link:.0f} MW, {store:.0f} MWh")

@@ -1,0 +1,43 @@
+"""The reader against pandas told the layout, and against itself on ten times the rows."""
+
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+import bandstore as bs
+from benchmarks.measuring import best_times, bpa_files, peak_megabytes, show
+
+DATES = "%m/%d/%y %H:%M"
+
+
+def write(path: Path, days: int) -> Path:
+    record = bs.synthetic_record(days)[["forecast", "actual", "load"]]
+    record.round(1).rename_axis("Date/Time").to_csv(path, date_format=DATES)
+    return path
+
+
+def run() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = (write(Path(folder, f"{days}.csv"), days) for days in (365, 3650))
+        files, titles = (bpa_files(), 18) if bpa_files() else ([small], 0)
+
+        def told() -> None:
+            for file in files:
+                pd.read_csv(
+                    file, skiprows=titles, usecols=range(4), parse_dates=[0], date_format=DATES
+                )
+
+        show(
+            "a year, against pandas.read_csv",
+            *best_times(lambda: bs.read(*files), told, repeats=5),
+            most=5,
+        )
+        show(
+            "ten times the rows, time",
+            *best_times(lambda: bs.read(large), lambda: bs.read(small)),
+            most=12,
+        )
+        idle = peak_megabytes("")
+        used = [peak_megabytes(f"bs.read({str(file)!r})") - idle for file in (large, small)]
+        show("ten times the rows, memory", used[0], used[1], "MB", most=12)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import bandstore as bs
+
+
+def words(ax):
+    return " ".join([ax.get_title("left"), *(text.get_text() for text in ax.texts)])
+
+
+@pytest.fixture(scope="module")
+def results(month):
+    table, run = bs.sweep(month, method=["haar", "dft"]), bs.simulate(month)
+    return {
+        "error": month,
+        "bands": bs.split(month),
+        "run": run,
+        "cycles": run,
+        "sweep": table,
+        "surface": table,
+        "comparison": bs.compare(month, bound=False),
+        "front": bs.optimize(month, method="haar"),
+        "tornado": bs.sensitivity(month, method="haar", factors="spill_price"),
+    }
+
+
+@pytest.mark.parametrize("name", bs.plot.__all__)
+def test_figure_draws_in_the_given_axes_and_carries_its_labels(results, name):
+    _, ax = pyplot.subplots(subplot_kw={"projection": "3d" if name == "surface" else None})
+    assert getattr(bs.plot, name)(results[name], ax=ax) is ax
+    ax.figure.canvas.draw()
+    assert "synthetic" in words(ax)
+    assert name == "error" or "uses foresight" in words(ax)
+
+
+def test_heat_map_has_fast_units_across_and_bulk_units_up(month):
+    table = bs.sweep(month, fast_units=[0, 1, 2], bulk_units=[0, 1])
+    image = bs.plot.sweep(table, "residual_std_mw").images[0].get_array()
+    np.testing.assert_array_equal(image, table["residual_std_mw"].to_numpy().reshape(3, 2).T)
+
+
+def test_stretch_of_a_run_can_be_chosen(results):
+    times = bs.plot.run(results["run"], start="2030-01-05", days=1).lines[0].get_xdata()
+    assert (times[0], len(times)) == (np.datetime64("2030-01-05"), 288)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda r: bs.plot.sweep(r["sweep"], "spil_mwh"), 'Did you mean "spill_mwh"'),
+        (lambda r: bs.plot.sweep(r["sweep"].assign(method="x")), "one row for each"),
+        (lambda r: bs.plot.surface(r["sweep"][:5]), "two sizes"),
+        (lambda r: bs.plot.surface(r["sweep"], ax=pyplot.gca()), "3d"),
+        (lambda r: bs.plot.run(r["run"], start="2040-01-01"), "record ends"),
+    ],
+)
+def test_figure_that_cannot_be_drawn_is_refused(results, call, cause):
+    with pytest.raises(bs.InputError, match=cause):
+        call(results)

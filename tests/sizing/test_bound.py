@@ -1,0 +1,53 @@
+import math
+
+import pytest
+from hypothesis import given, settings
+
+import bandstore as bs
+from sizing.control.methods import METHODS
+from tests.strategies import errors, technologies
+
+SMALL = bs.Technology(name="small", power_mw=100, energy_mwh=100, charge_efficiency=0.5)
+NO_STORES = {"fast_units": 0, "bulk_units": 0}
+
+
+@pytest.mark.parametrize(
+    ("error", "keywords", "expected"),
+    [
+        # The store gives its 50 MWh, takes 60 and keeps 30, and gives those: 200 - 80 is left.
+        ([-100, 60, -100], {"fast": SMALL, "bulk_units": 0, "generator_mwh": 0}, 120),
+        ([30, -30], {**NO_STORES, "generator_mwh": 45}, 15),
+        ([0, 90], {**NO_STORES, "generator_mwh": 999, "generator_ramp_mw_per_min": 1}, 30),
+        ([30, -5], {**NO_STORES, "generator_mwh": 0, "dead_band_mw": 10}, 20),
+    ],
+)
+def test_bound_of_hand_worked_cases(error, keywords, expected):
+    bound = bs.foresight_bound(error, step="1h", **keywords)
+    assert (bound.residual_mwh, bound.status) == (pytest.approx(expected, abs=0.01), "optimal")
+
+
+@settings(max_examples=8)
+@given(errors(30, 60), technologies, technologies)
+def test_no_method_beats_the_bound_with_its_own_use_of_generators(error, fast, bulk):
+    stores = {"fast": fast, "bulk": bulk, "step": "1h"}
+    for method in METHODS:
+        row = bs.simulate(error, method=method, **stores).metrics
+        allowance = row[["generator_mwh", "generator_ramp_mw_per_min"]].to_dict()
+        bound = bs.foresight_bound(error, **allowance, **stores)
+        assert bound.residual_mwh <= row["spill_mwh"] + row["backup_mwh"] + 1e-4 * abs(error).sum()
+
+
+def test_time_limit_is_no_bound(month):
+    bound = bs.foresight_bound(month[:2000], time_limit_seconds=1e-6)
+    assert math.isnan(bound.residual_mwh)
+    assert bound.status != "optimal"
+    assert bound.status in bound.notes[-1]
+
+
+def test_comparison_has_every_method_and_the_bound_below_feedback(month):
+    table = bs.compare(month[:600]).set_index("method")
+    assert table.index.tolist() == ["haar", "dft", "trailing", "none", "feedback", "bound"]
+    assert table["foresight"].tolist() == [True, True, False, False, False, True]
+    assert table["residual_mwh"]["bound"] < table["residual_mwh"][["none", "feedback"]].min()
+    assert table["status"]["bound"] == "optimal"
+    assert "drops the stores' ramp and idle limits" in table.attrs["notes"][-1]

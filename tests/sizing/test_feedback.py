@@ -1,0 +1,139 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bandstore as bs
+from tests.strategies import errors, seeds, step_minutes, technologies
+
+DESIGNS = {"fast_units": [1, 2, 4], "bulk_units": [1, 2, 4]}
+LIMITED = bs.Feedback(generator_ramp_mw_per_min=1.2)
+
+
+def residual(rows):
+    return rows["spill_mwh"] + rows["backup_mwh"]
+
+
+def check_beats_haar(record):
+    haar, feedback = (bs.sweep(record, designs=DESIGNS, method=m) for m in ("haar", LIMITED))
+    assert (residual(feedback) <= [0.50, 0.20, 0.06] * residual(haar)).all()
+    assert (feedback["generator_mwh"] <= haar["generator_mwh"]).all()
+    assert (feedback["generator_ramp_mw_per_min"] <= 1.2 + 1e-9).all()
+    assert (feedback["bulk_reversals"] <= 1.05 * haar["bulk_reversals"]).all()
+    assert (feedback["cycle_life_years"] >= haar["cycle_life_years"]).all()
+
+
+@pytest.mark.parametrize("year", [2013, 2011])
+def test_feedback_beats_haar_on_bpa(real, year):
+    check_beats_haar(bs.read(*real(f"bpa/*{year}*")))
+
+
+def test_feedback_beats_haar_on_a_synthetic_year():
+    check_beats_haar(bs.synthetic_record(seed=3))
+
+
+@pytest.mark.parametrize("method", ["trailing", "none", "feedback"])
+@given(errors(least=10), st.floats(0, 1), seeds, step_minutes, technologies)
+def test_the_future_changes_nothing_before_it(method, error, share, seed, minutes, bulk):
+    last = int(share * (len(error) - 2))
+    other = np.append(error[: last + 1], np.random.default_rng(seed).normal(0, 900, 50))
+    one, two = (
+        bs.simulate(x, bulk=bulk, method=method, step=f"{minutes}min").trace for x in (error, other)
+    )
+    pd.testing.assert_frame_equal(one[: last + 1], two[: last + 1], check_exact=True)
+    if method == "feedback":
+        assert one["generator_mw"][last + 1] == two["generator_mw"][last + 1]
+
+
+@given(errors(), st.floats(0, 5), step_minutes)
+def test_generators_keep_to_their_ramp_from_rest(error, ramp, minutes):
+    method = bs.Feedback(generator_ramp_mw_per_min=ramp)
+    power = bs.simulate(error + 500, method=method, step=f"{minutes}min").trace["generator_mw"]
+    assert np.abs(np.diff(power, prepend=0)).max() <= ramp * minutes + 1e-9
+
+
+@pytest.mark.parametrize("minutes", [1, 5, 15, 60])
+@pytest.mark.parametrize("units", [(1, 1), (0, 1), (1, 0), (0, 0)])
+@pytest.mark.parametrize("bias", [150, -150])
+def test_constant_error_ends_up_with_generators_and_nothing_rings(minutes, units, bias):
+    design = dict(zip(DESIGNS, units, strict=True))
+    run = bs.simulate(
+        np.full(20 * 1440 // minutes, bias), method="feedback", step=f"{minutes}min", **design
+    )
+    last_day = run.trace[-1440 // minutes :]
+    assert np.ptp(last_day["generator_mw"]) < 0.01 * abs(bias)
+    # The allowance is 95 % of the slow band, so at worst the rest is left.
+    assert last_day["residual_mw"].abs().max() <= 0.051 * abs(bias)
+
+
+@pytest.mark.parametrize("step", ["5min", "20min", "1h"])
+@pytest.mark.parametrize("units", [(1, 1), (0, 2), (4, 0)])
+def test_feedback_beats_no_split_on_a_biased_error(month, step, units):
+    error = month["error"].resample(step).mean() - 100
+    table = bs.sweep(error, fast_units=units[0], bulk_units=units[1], method=["feedback", "none"])
+    assert residual(table)[0] < 0.8 * residual(table)[1]
+
+
+@pytest.mark.parametrize("scale", [2.0**-9, 16.0])
+def test_scaling_error_and_stores_together_scales_the_trace(month, scale):
+    one = bs.simulate(month, method="feedback").trace
+    scaled = bs.simulate(
+        month["error"] * scale, fast_units=scale, bulk_units=scale, method="feedback"
+    ).trace
+    np.testing.assert_allclose(scaled.filter(like="_mw") / scale, one.filter(like="_mw"), atol=1e-6)
+
+
+def test_battery_bridges_a_dip_too_slight_to_reverse_the_bulk_store_for():
+    still = bs.Feedback(generator_ramp_mw_per_min=0)
+    trace = bs.simulate([80] * 20 + [-10] * 10, method=still, step="5min").trace
+    assert trace["bulk_mw"][20:].tolist() == [0] * 10
+    assert trace["fast_mw"][20:].tolist() == [-10] * 10
+
+
+def test_generators_spend_no_allowance_that_they_lack(month):
+    settings = replace(LIMITED, generator_allowance=0, generator_gain_per_hour=0)
+    assert bs.simulate(month, method=settings).metrics["generator_mwh"] == 0
+
+
+def test_live_controller_gives_the_batch_trace_across_a_save_and_restore(month):
+    error, design = month["error"][:600], {"fast_units": 2, "bulk_units": 0.5, "method": LIMITED}
+    first, second = (bs.Controller(step="5min", **design) for _ in range(2))
+    rows = [first.step(sample) for sample in error[:250]]
+    second.restore(json.loads(json.dumps(first.state())))
+    live = pd.DataFrame(rows + [second.step(sample) for sample in error[250:]], error.index)
+    batch = bs.simulate(error, **design).trace.drop(columns="error_mw")
+    pd.testing.assert_frame_equal(live[batch.columns], batch, check_exact=True)
+    assert live["next_generator_mw"][:-1].tolist() == batch["generator_mw"][1:].tolist()
+
+
+def test_live_controller_refuses_bad_input_and_keeps_its_state():
+    controller = bs.Controller(step="5min")
+    controller.step(40)
+    state = controller.state()
+    for call, cause in [
+        (lambda: controller.step(np.nan), "error_mw must be a number"),
+        (lambda: controller.restore({}), "format_version"),
+        (lambda: controller.restore(bs.Controller(step="1min").state()), "step_minutes"),
+        (lambda: controller.restore({**state, "steps": 9, "fast_soc": 55}), "fast_soc"),
+        (lambda: bs.Controller(step="5min", method="haar"), "Only feedback"),
+        (lambda: bs.Feedback(generator_ramp_mw_per_min=-1), "must not be negative"),
+    ]:
+        with pytest.raises(bs.InputError, match=cause):
+            call()
+    assert controller.state() == state
+
+
+def test_tuning_mends_poor_settings_and_never_sees_the_test_stretch(month):
+    poor = replace(LIMITED, reversal_share=0, rest_lead=0, generator_gain_per_hour=0)
+    train, test = month[:4000], month[4000:]
+    tuning = bs.tune(train, test, method=poor, trials=40)
+    scores = tuning.scores.set_index(["stretch", "settings"])["residual_mwh"]
+    assert scores["train", "tuned"] < scores["train", "start"]
+    assert scores["test", "tuned"] == residual(bs.simulate(test, method=tuning.method).metrics)
+    assert tuning.method.generator_ramp_mw_per_min == 1.2
+    assert bs.tune(train, test[:500], method=poor, trials=40).method == tuning.method
+    assert "<table" in tuning._repr_html_()

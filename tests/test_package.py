@@ -1,0 +1,70 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(*arguments, cwd=None, **environment):
+    environment = {**os.environ, "PYTHONPATH": str(ROOT), "MPLBACKEND": "Agg", **environment}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=environment)
+
+
+def test_help_loads_no_solver_no_matplotlib_and_no_compiler():
+    result = python("-X", "importtime", "-m", "bandstore", "--help")
+    loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "size" in result.stdout
+    assert "pandas" in loaded
+    assert not loaded & {"numba", "cvxpy", "matplotlib", "scipy", "distributed"}
+
+
+def test_users_file_that_hides_a_package_is_named(tmp_path):
+    (tmp_path / "sizing.py").write_text("import bandstore")
+    assert (
+        f'{tmp_path / "sizing.py"} hides the package "sizing"'
+        in python("sizing.py", cwd=tmp_path).stderr
+    )
+
+
+KERNEL = """
+import numpy as np
+from decomp.jit import kernel
+from step import step
+
+@kernel
+def twice(x):
+    return step(step(x))
+
+print(twice(1.0))
+"""
+STEP = "from decomp.jit import inlined\n@inlined\ndef step(x):\n    return x + {}\n"
+
+
+@pytest.mark.skipif("NUMBA_DISABLE_JIT" in os.environ, reason="nothing is compiled")
+def test_first_run_says_that_it_compiles_and_a_change_to_an_inlined_step_is_seen(tmp_path):
+    (tmp_path / "main.py").write_text(KERNEL)
+    runs = []
+    for increment in (1, 1, 10):
+        (tmp_path / "step.py").write_text(STEP.format(increment))
+        result = python("main.py", cwd=tmp_path)
+        runs.append((float(result.stdout), "Compiling" in result.stderr))
+    assert runs == [(3, True), (3, False), (21, True)]
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "main.py").write_text(KERNEL)
+    (tmp_path / "step.py").write_text(STEP.format(1))
+    (blocked := tmp_path / "__pycache__").touch()
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    assert python("main.py", cwd=tmp_path, **homes).stdout == "3.0\n"
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_example_runs_and_says_that_its_data_is_synthetic(script, tmp_path):
+    result = python("-W", "error::RuntimeWarning", script, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "synthetic" in result.stdout
