@@ -2,6 +2,8 @@
 
 from decomp.bands import Dft, Haar, NoSplit, Trailing, split
 from decomp.checks import InputError
+from decomp.distributions import fit_distributions
+from decomp.predictors import error_by_lead, predict, split_by_lead
 from decomp.statistics import band_statistics
 from decomp.synthetic import synthetic_record
 
@@ -12,6 +14,10 @@ __all__ = [
     "NoSplit",
     "Trailing",
     "band_statistics",
+    "error_by_lead",
+    "fit_distributions",
+    "predict",
     "split",
+    "split_by_lead",
     "synthetic_record",
 ]

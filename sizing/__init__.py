@@ -1,5 +1,6 @@
 """Technologies, the control of two stores, sweeps, cost and the optimum."""
 
+from sizing import theory
 from sizing.bound import Bound, foresight_bound
 from sizing.catalog import Catalog, load_catalog
 from sizing.comparison import compare
@@ -40,5 +41,6 @@ __all__ = [
     "sensitivity",
     "simulate",
     "sweep",
+    "theory",
     "tune",
 ]

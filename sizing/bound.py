@@ -18,15 +18,6 @@ RELAXED = (
     "share a step between charging and discharging, and lets it end empty."
 )
 
-# On this long, thin programme an interior point with the simple factorisation is by far the
-# fastest: HiGHS does not finish one month in the time that this takes for a year.
-_SOLVER_OPTIONS = {
-    "max_iter": 1000,
-    "tol_gap_rel": 1e-5,
-    "direct_solve_method": "qdldl",
-    "iterative_refinement_enable": False,
-}
-
 
 @dataclass(frozen=True)
 class Bound:
@@ -88,8 +79,8 @@ def foresight_bound(
     limit = check_number("time_limit_seconds", time_limit_seconds, above=0, unlimited=True)
 
     problem, to_mwh = _programme(study, units, energy, ramp)
-    status = linear.solve(problem, "CLARABEL", time_limit=limit, **_SOLVER_OPTIONS)
-    solved = status in ("optimal", "optimal_inaccurate")
+    status = linear.solve_convex(problem, time_limit=limit, tol_gap_rel=1e-5)
+    solved = status in linear.SOLVED
     notes = [RELAXED] + [f"The bound's solver stopped with status {status}."] * (
         status != "optimal"
     )

@@ -6,6 +6,8 @@ from typing import Any
 
 from sizing.technology import Technology
 
+SOLVED = ("optimal", "optimal_inaccurate")
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -67,15 +69,20 @@ def energy_balance(store: Flow) -> list[Any]:
     ]
 
 
-def solve(problem: Any, solver: str, **options: Any) -> str:
-    """Solve, and return CVXPY's status: `optimal`, or the reason why not."""
+def solve_convex(problem: Any, **options: Any) -> str:
+    """Solve with Clarabel, and return CVXPY's status: `optimal`, or the reason why not.
+
+    On these long, thin programmes an interior point with the simple factorisation is by far the
+    fastest: HiGHS does not finish a month of the foresight bound in the time this takes for half a
+    year.
+    """
     import cvxpy as cp
 
-    with warnings.catch_warnings():
-        # The status carries what these warnings say.
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        try:
-            problem.solve(solver=solver, **options)
-        except cp.SolverError:
-            return "solver_error"
+    tuned = {"max_iter": 1000, "direct_solve_method": "qdldl", "iterative_refinement_enable": False}
+    # The status carries what this warning says. A filter that is undone would not be thread-safe.
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    try:
+        problem.solve(solver="CLARABEL", **tuned, **options)
+    except cp.SolverError:
+        return "solver_error"
     return str(problem.status)

@@ -64,6 +64,27 @@ def stores(
     )
 
 
+def ideal_stores(
+    power_mw: Floats,
+    energy_mwh: Floats,
+    step_minutes: float,
+    charge_efficiency: float,
+    discharge_efficiency: float,
+    retention: float = 1.0,
+) -> Lanes:
+    """Stores that start empty, and have no limits but their ratings. `retention` is for a step."""
+    unit = Technology(
+        name="ideal",
+        power_mw=1,
+        energy_mwh=1,
+        charge_efficiency=charge_efficiency,
+        discharge_efficiency=discharge_efficiency,
+    )
+    store = stores(unit, power_mw, energy_mwh, step_minutes)
+    store["soc"], store["retention"] = 0.0, retention
+    return store
+
+
 @inlined
 def clip(value: float, low: float, high: float) -> float:
     value = value if value < high else high
@@ -77,6 +98,17 @@ def headroom(store: Lanes, lane: int) -> tuple[float, float]:
     gives = (soc - store.soc_min[lane]) * store.discharge_mw_per_soc[lane]
     takes = (store.soc_max[lane] - soc) * store.charge_mw_per_soc[lane]
     return clip(gives, 0.0, rated), clip(takes, 0.0, rated)
+
+
+@inlined
+def power_to_reach(store: Lanes, lane: int, soc: float) -> float:
+    """The power that would bring a store to this state of charge in one step."""
+    change, charge_mw, discharge_mw = (
+        soc - store.soc[lane],
+        store.charge_mw_per_soc[lane],
+        store.discharge_mw_per_soc[lane],
+    )
+    return change * (charge_mw if change > 0 else discharge_mw)
 
 
 @inlined

@@ -1,0 +1,91 @@
+"""The distribution of an error from one step to the next: Laplace, or that of a record."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from decomp.checks import Duration, check_number
+from decomp.signal import Floats, SignalLike, as_signal
+
+
+@dataclass(frozen=True)
+class Laplace:
+    """Zero-mean Laplace errors. `scale_mw` is their mean magnitude, 1/lambda."""
+
+    scale_mw: float
+
+    def __post_init__(self) -> None:
+        check_number("scale_mw", self.scale_mw, above=0)
+
+    def cdf(self, power_mw: ArrayLike) -> Floats:
+        tail = 0.5 * np.exp(-np.abs(power_mw) / self.scale_mw)
+        return np.where(np.less(power_mw, 0), tail, 1 - tail)
+
+    def below(self, power_mw: ArrayLike) -> Floats:
+        """E[max(power - error, 0)]: by how much the error falls short of a power, on average."""
+        return np.maximum(power_mw, 0) + 0.5 * self.scale_mw * np.exp(
+            -np.abs(power_mw) / self.scale_mw
+        )
+
+    @property
+    def mean_mw(self) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical:
+    """The values of a record, each as likely as another."""
+
+    values: Floats
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort(self.values)
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return np.append(0.0, self._sorted.cumsum())
+
+    def cdf(self, power_mw: ArrayLike) -> Floats:
+        """The share of errors strictly below a power: one that is just covered is no loss."""
+        return np.searchsorted(self._sorted, np.asarray(power_mw)) / len(self.values)
+
+    def below(self, power_mw: ArrayLike) -> Floats:
+        """E[max(power - error, 0)]: by how much the error falls short of a power, on average."""
+        power = np.maximum(power_mw, self._sorted[0])
+        count = np.searchsorted(self._sorted, power)
+        return (count * power - self._sums[count]) / len(self.values)
+
+    @property
+    def mean_mw(self) -> float:
+        return float(self.values.mean())
+
+    @cached_property
+    def scale_mw(self) -> float:
+        return float(np.abs(self.values).mean())
+
+
+def fit_distributions(error: SignalLike, *, step: Duration | None = None) -> pd.DataFrame:
+    """Laplace and normal fits by maximum likelihood, and how far each is from the data.
+
+    `distance` is Kolmogorov and Smirnov's: the largest gap between the two distribution functions.
+    It comes with no p-value, since errors are not independent.
+    """
+    from scipy.special import ndtr
+
+    signal = as_signal(error, step)
+    values = np.sort(signal.values[signal.valid])
+    median, shares = np.median(values), np.arange(len(values) + 1) / len(values)
+    fits = {
+        "laplace": (median, np.abs(values - median).mean(), Laplace(1).cdf),
+        "normal": (values.mean(), values.std(), ndtr),
+    }
+    rows = []
+    for name, (location, scale, cdf) in fits.items():
+        fitted = cdf((values - location) / (scale or 1))
+        distance = max((shares[1:] - fitted).max(), (fitted - shares[:-1]).max()) if scale else 0.0
+        rows.append((name, location, scale, distance))
+    return pd.DataFrame(rows, columns=["distribution", "location_mw", "scale_mw", "distance"])

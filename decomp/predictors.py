@@ -1,0 +1,122 @@
+"""Forecasts made from a record's own past, for a record that lacks one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from decomp.checks import Duration, InputError, check_count, check_duration, spell_duration, unknown
+from decomp.signal import Floats, Signal, SignalLike, as_signal, forecast_error
+
+PREDICTORS = ("persistence", "linear")
+LAGS = 6
+
+
+def predict(
+    actual: SignalLike,
+    lead: Duration = "1h",
+    predictor: str = "persistence",
+    *,
+    lags: int = LAGS,
+    kind: str = "generation",
+    step: Duration | None = None,
+) -> pd.DataFrame:
+    """A record whose forecast is made from the samples that were known `lead` before.
+
+    Parameters
+    ----------
+    actual
+        A series, or a record, whose `actual` and `load` are kept.
+    predictor
+        `persistence` repeats the latest sample. `linear` weighs the latest `lags` and a constant,
+        by least squares over the whole record (Su and El Gamal, 2013).
+
+    Returns
+    -------
+    record
+        It is not `valid` where the predictor lacks its samples: at the start, and after gaps.
+
+    Examples
+    --------
+    >>> predict([5, 7, 4], lead="1h", step="1h")["error"].tolist()
+    [0.0, 2.0, -3.0]
+    """
+    signal = as_signal(actual, step, "actual")
+    values, forecast = _with_gaps(signal), _forecast(signal, lead, predictor, lags)
+    error = forecast_error(values, forecast, kind)
+    columns = {"error": np.nan_to_num(error), "actual": values, "forecast": forecast}
+    if isinstance(actual, pd.DataFrame) and "load" in actual:
+        columns["load"] = actual["load"].to_numpy()
+    record = pd.DataFrame({**columns, "valid": ~np.isnan(error)}, signal.index)
+    ahead = spell_duration(check_duration("lead", lead))
+    fitted = ", fitted to the whole record" if predictor == "linear" else ""
+    notes = [note for note in signal.notes if not note.startswith("There is no forecast")]
+    notes.append(f"Made the forecast, {ahead} ahead, with the {predictor} predictor{fitted}.")
+    record.attrs = {
+        "filled_steps": 0,
+        **getattr(actual, "attrs", {}),
+        "synthetic": signal.synthetic,
+        "notes": notes,
+    }
+    return record
+
+
+def error_by_lead(
+    actual: SignalLike,
+    leads: Sequence[Duration] = ("1h", "2h", "4h", "8h", "12h", "24h"),
+    predictor: str = "linear",
+    *,
+    step: Duration | None = None,
+) -> pd.DataFrame:
+    """A predictor's error at each lead: `lead_hours`, `std_mw` and `mean_abs_mw`."""
+    signal, rows = as_signal(actual, step, "actual"), []
+    for lead in leads:
+        error = _with_gaps(signal) - _forecast(signal, lead, predictor, LAGS)
+        hours = check_duration("lead", lead) / pd.Timedelta("1h")
+        rows.append((hours, np.nanstd(error), np.nanmean(np.abs(error))))
+    return pd.DataFrame(rows, columns=["lead_hours", "std_mw", "mean_abs_mw"])
+
+
+def split_by_lead(actual: SignalLike, *, step: Duration | None = None) -> pd.DataFrame:
+    """The imbalance in the two time scales of Su and El Gamal (2013), which add up to it.
+
+    `hour_ahead` is a linear prediction one step ahead, less the hour-ahead forecast: the record's,
+    or else persistence. `minutes_ahead` is the actual less that prediction.
+    """
+    signal = as_signal(actual, step, "actual")
+    if isinstance(actual, pd.DataFrame) and "forecast" in actual:
+        early = actual["forecast"].to_numpy()
+    else:
+        early = _forecast(signal, "1h", "persistence", LAGS)
+    late = _forecast(signal, signal.step, "linear", LAGS)
+    parts = pd.DataFrame(
+        {"hour_ahead": late - early, "minutes_ahead": _with_gaps(signal) - late}, signal.index
+    )
+    valid = parts.notna().all(axis=1)
+    return parts.where(valid, 0.0).assign(valid=valid)
+
+
+def _with_gaps(signal: Signal) -> Floats:
+    return np.where(signal.valid, signal.values, np.nan)
+
+
+def _forecast(signal: Signal, lead: Duration, predictor: str, lags: int) -> Floats:
+    """NaN where the samples that it needs are missing."""
+    if predictor not in PREDICTORS:
+        raise unknown("predictor", predictor, PREDICTORS)
+    ahead, rest = divmod(check_duration("lead", lead), signal.step)
+    if rest:
+        raise InputError(
+            f"lead must be a multiple of the step, {spell_duration(signal.step)}, not {lead}."
+        )
+    lags = check_count("lags", lags) if predictor == "linear" else 1
+    series = pd.Series(_with_gaps(signal))
+    past = np.column_stack([series.shift(min(ahead + lag, len(series))) for lag in range(lags)])
+    usable = signal.valid & ~np.isnan(past).any(axis=1)
+    if usable.sum() <= lags:
+        raise InputError(f"The record is too short to predict {lead} ahead.")
+    if predictor == "persistence":
+        return past[:, 0]
+    past = np.column_stack((past, np.ones(len(past))))
+    weights, *_ = np.linalg.lstsq(past[usable], signal.values[usable], rcond=None)
+    return past @ weights

@@ -1,0 +1,25 @@
+"""One store and fast generators against independent errors.
+
+After H.-I. Su and A. El Gamal, "Modeling and Analysis of the Role of Fast-Response Energy Storage
+in the Smart Grid" (2011) and "Modeling and Analysis of the Role of Energy Storage for Renewable
+Integration: Power Balancing" (2013). Wherever a call takes `error`, that is a record or series, or
+a `Laplace`.
+"""
+
+from decomp.distributions import Laplace
+from sizing.theory.closed_forms import ClosedForm, unlimited_storage
+from sizing.theory.policies import compare, simulate
+from sizing.theory.programme import capacity_needed, optimal_policy, tradeoff
+from sizing.theory.system import System
+
+__all__ = [
+    "ClosedForm",
+    "Laplace",
+    "System",
+    "capacity_needed",
+    "compare",
+    "optimal_policy",
+    "simulate",
+    "tradeoff",
+    "unlimited_storage",
+]

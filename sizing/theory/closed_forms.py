@@ -1,0 +1,158 @@
+"""The greedy policy in closed form, and the limits of unlimited storage."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from decomp.checks import InputError, check_number
+from decomp.distributions import Laplace
+from sizing.theory.system import Errors, System
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """The greedy policy under independent Laplace errors (2011, Propositions 2 and 3; 2013, 1).
+
+    The papers' fractions are 0/0 at a round trip of 1, so they are written here with `_filling`,
+    which is not.
+
+    Examples
+    --------
+    >>> system = System(storage_mwh=100 / 6, round_trip=0.6, step="10min")
+    >>> round(ClosedForm(system, Laplace(13.99)).mean_generation_mw, 3)
+    3.091
+    """
+
+    system: System
+    error: Laplace
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.error, Laplace):
+            raise InputError("The closed forms are for Laplace errors: give Laplace(scale_mw).")
+        self.system.check_no_power_limit("The closed form")
+
+    @property
+    def mean_generation_mw(self) -> float:
+        """J0."""
+        return self.error.scale_mw / 2 * self._covered * self._ratio
+
+    @property
+    def generation_slope_mw_per_mwh(self) -> float:
+        """The derivative of J0 by the storage. It is negative."""
+        system = self.system
+        per_mw = (
+            system.efficiency / 4 * self._covered * self._decay(system.storage_mw) * self._ratio**2
+        )
+        return -per_mw / system.step_hours
+
+    @property
+    def loss_of_load_probability(self) -> float:
+        """J1."""
+        return float(self.error.cdf(-self.system.generation_capacity_mw)) * self._ratio
+
+    @property
+    def curtailment_mw(self) -> float:
+        return self.error.scale_mw / 2 * self._ratio * self._decay(self.system.storage_mw)
+
+    @property
+    def mean_abs_residual_mw(self) -> float:
+        """The mean magnitude of what the store leaves, before generators act."""
+        return self.error.scale_mw / 2 * self._ratio + self.curtailment_mw
+
+    def stored_cdf(self, energy_mwh: float) -> float:
+        """The probability that the store holds at most this."""
+        system = self.system
+        if not 0 <= energy_mwh < system.storage_mwh:
+            return float(energy_mwh >= 0)
+        return (
+            self._ratio
+            * (1 + (1 + system.round_trip) * self._filling(energy_mwh / system.step_hours))
+            / 2
+        )
+
+    def generation_cdf(self, power_mw: float) -> float:
+        """The probability that generators give at most this."""
+        if not 0 <= power_mw < self.system.generation_capacity_mw:
+            return float(power_mw >= 0)
+        return 1 - self._ratio * float(self.error.cdf(-power_mw))
+
+    def storage_for(self, mean_abs_residual_mw: float) -> float:
+        """The MWh that bring the mean residual down to a target."""
+        trip, scale = self.system.round_trip, self.error.scale_mw
+        target = check_number("The target residual", mean_abs_residual_mw, at_least=0)
+        if target <= (1 - trip) * scale / 2:
+            raise InputError(
+                f"No storage can meet a mean residual of {target:g} MW: at a round trip of "
+                f"{trip:g}, even unlimited storage leaves {(1 - trip) * scale / 2:.4g} MW."
+            )
+        filling = max(0.0, 2 * (scale - target) / (2 * trip * target + (1 - trip) * scale))
+        if trip < 1:
+            filling = -math.log1p(-(1 - trip) * filling) / (1 - trip)
+        return filling / self._rate * self.system.step_hours
+
+    @property
+    def _rate(self) -> float:
+        """The papers' xi, divided by (1 - round trip)."""
+        return 1 / (2 * self.system.efficiency * self.error.scale_mw)
+
+    def _decay(self, stored_mw: float) -> float:
+        """exp(-xi s)."""
+        loss = 1 - self.system.round_trip
+        return math.exp(-loss * self._rate * stored_mw) if loss else 1.0
+
+    def _filling(self, stored_mw: float) -> float:
+        """(1 - exp(-xi s)) / (1 - round trip)."""
+        loss, exponent = 1 - self.system.round_trip, self._rate * stored_mw
+        return -math.expm1(-loss * exponent) / loss if loss else exponent
+
+    @property
+    def _ratio(self) -> float:
+        """The share of the deficit that the store leaves."""
+        return 1 / (1 + self.system.round_trip * self._filling(self.system.storage_mw))
+
+    @property
+    def _covered(self) -> float:
+        return -math.expm1(-self.system.generation_capacity_mw / self.error.scale_mw)
+
+
+def unlimited_storage(system: System, error: Errors) -> pd.Series:
+    """What unlimited storage would leave. Only the error's distribution matters, not its order.
+
+    Returns
+    -------
+    mean_generation_mw
+        The deficit left to unlimited generators (2011, Proposition 1).
+    mean_abs_residual_mw
+        With the store's power limit (2013, Proposition 3).
+    loss_of_load_can_vanish
+        Whether the keep-full policy drives loss of load to zero (2011, Proposition 4): the
+        generators' spare power must charge the store faster than deficits beyond them drain it.
+    """
+    errors, limit, capacity = (
+        system.distribution(error),
+        system.power_mw,
+        system.generation_capacity_mw,
+    )
+
+    def above(power_mw: float) -> float:
+        """E[max(error - power, 0)]."""
+        return (
+            0.0 if power_mw == np.inf else float(errors.below(power_mw) + errors.mean_mw - power_mw)
+        )
+
+    deficit, surplus = float(errors.below(0.0)), above(0.0)
+    charged = surplus - above(limit)
+    delivered = min(system.round_trip * charged, deficit - float(errors.below(-limit)))
+    spare = above(-capacity) - (above(limit - capacity) if limit < np.inf > capacity else 0.0)
+    within_reach = errors.cdf(-capacity - limit) == 0
+    return pd.Series(
+        {
+            "mean_generation_mw": deficit - delivered,
+            "mean_abs_residual_mw": deficit + surplus - charged - delivered,
+            "loss_of_load_can_vanish": bool(
+                within_reach and system.round_trip * spare > errors.below(-capacity)
+            ),
+        }
+    )

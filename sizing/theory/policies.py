@@ -1,0 +1,184 @@
+"""Simulate the greedy, keep-full and two-threshold policies."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from decomp.checks import InputError, check_count, check_number, unknown
+from decomp.distributions import Empirical, Laplace
+from decomp.jit import kernel
+from decomp.signal import SYNTHETIC_NOTE, Floats, SignalLike, as_signal
+from sizing.control.store import Lanes, clip, follow, ideal_stores, power_to_reach
+from sizing.theory.closed_forms import ClosedForm
+from sizing.theory.system import Errors, System
+
+Policy = str | tuple[float, float]
+AGREEMENT = 0.1
+"""The closed form and the record part if they differ by more than this share."""
+
+
+def simulate(
+    system: System,
+    error: Errors,
+    policy: Policy = "greedy",
+    *,
+    steps: int = 1_000_000,
+    seed: int = 0,
+) -> pd.Series:
+    """A policy's figures on a record as it comes, or on `steps` seeded draws of a `Laplace`.
+
+    Parameters
+    ----------
+    policy
+        Two thresholds in MWh: generators charge the store up to the first, and run rather than
+        let it fall below the second. `greedy` has both at empty, and `keep-full` both at full.
+
+    Returns
+    -------
+    mean_generation_mw, curtailment_mw, mean_abs_residual_mw
+        Means over the steps. The residual is what the store leaves, before generators act.
+    loss_of_load_probability
+        The mean chance that the next error exceeds generators and store together. It comes from
+        the distribution, so it is accurate even if no such step occurs.
+    loss_of_load_share
+        The share of steps in which that did occur. On a correlated record it is the higher.
+
+    Examples
+    --------
+    >>> system = System(storage_mwh=10, round_trip=1, step="1h")
+    >>> float(simulate(system, [12, -4, -9])["mean_generation_mw"])
+    1.0
+    """
+    errors = system.distribution(error)
+    if isinstance(errors, Empirical):
+        return run(system, errors.values, errors, policy)[0]
+    random = np.random.default_rng(check_count("seed", seed, at_least=0))
+    return run(
+        system, random.laplace(0, errors.scale_mw, check_count("steps", steps)), errors, policy
+    )[0]
+
+
+def run(
+    system: System, values: Floats, errors: Laplace | Empirical, policy: Policy
+) -> tuple[pd.Series, Floats]:
+    """A policy's figures on `values`, and the MW that the store could give after each step."""
+    low, high = _thresholds(system, policy)
+    # Unlimited ratings are replaced by ones that this run cannot reach.
+    peak = max(values.max(), -values.min()) + low / system.step_hours / system.efficiency
+    energy = min(system.storage_mwh, low + len(values) * peak * system.step_hours)
+    store = ideal_stores(
+        np.array([min(system.power_mw, peak)]),
+        np.array([energy]),
+        60 * system.step_hours,
+        system.efficiency,
+        system.efficiency,
+    )
+    capacity, stored = float(system.generation_capacity_mw), np.empty(len(values))
+    sums = _two_threshold(
+        values, store, low / (energy or 1), min(high / (energy or 1), 1.0), capacity, stored
+    )
+    names = ("mean_generation_mw", "curtailment_mw", "mean_abs_residual_mw", "loss_of_load_share")
+    figures = dict(zip(names, np.divide(sums, len(values)), strict=True))
+    chances = sum(
+        errors.cdf(-capacity - np.minimum(part, system.power_mw)).sum()
+        for part in np.array_split(stored, 1 + len(stored) // 8192)  # parts that fit in the cache
+    )
+    return pd.Series({**figures, "loss_of_load_probability": chances / len(values)}), stored
+
+
+def _thresholds(system: System, policy: Policy) -> tuple[float, float]:
+    named = {"greedy": (0.0, 0.0), "keep-full": (system.storage_mwh, system.storage_mwh)}
+    if isinstance(policy, str) and policy not in named:
+        raise unknown("policy", policy, named)
+    pair = named[policy] if isinstance(policy, str) else policy
+    if np.shape(pair) != (2,):
+        raise InputError(f"A policy is greedy, keep-full or two thresholds, not {policy!r}.")
+    if math.inf in pair:
+        raise InputError("Unlimited storage cannot be kept full. Give it a size.")
+    low = check_number("The charging threshold", pair[0], at_least=0)
+    return low, check_number(
+        "The discharging threshold", pair[1], at_least=low, at_most=system.storage_mwh
+    )
+
+
+@kernel
+def _two_threshold(
+    errors: Floats, store: Lanes, low: float, high: float, capacity_mw: float, stored_mw: Floats
+) -> tuple[float, float, float, float]:
+    """Tables I to III of 2011, as one rule."""
+    generation = curtailment = residual = losses = 0.0
+    for t, error in enumerate(errors):
+        wish = power_to_reach(store, 0, clip(store.soc[0], low, high))
+        short = follow(store, 0, clip(wish, error, error + capacity_mw)) - error
+        generation += clip(short, 0.0, capacity_mw)
+        curtailment += clip(-short, 0.0, np.inf)
+        residual += abs(short)
+        losses += short > capacity_mw + 1e-6
+        stored_mw[t] = store.soc[0] * store.discharge_mw_per_soc[0]
+    return generation, curtailment, residual, losses
+
+
+def compare(
+    system: System, error: SignalLike, storage_mwh: Iterable[float] | None = None, *, seed: int = 0
+) -> pd.DataFrame:
+    """The greedy policy's mean residual on a record, found three ways, for each size of storage.
+
+    `closed_form_mw` takes the errors as Laplace and independent; `shuffled_mw` only as
+    independent; `record_mw` as they came. The notes warn where they part.
+    """
+    signal = as_signal(error, system.step)
+    errors = Empirical(signal.values[signal.valid])
+    if not errors.scale_mw:
+        raise InputError("The error is zero throughout, so no distribution can be fitted to it.")
+    shuffled = np.random.default_rng(check_count("seed", seed, at_least=0)).permutation(
+        errors.values
+    )
+    if storage_mwh is None:
+        typical = errors.scale_mw * system.step_hours
+        storage_mwh = sorted(
+            {0.0, system.storage_mwh, *np.geomspace(typical / 2, 500 * typical, 13)}
+        )
+    rows = []
+    for size in storage_mwh:
+        sized = replace(system, storage_mwh=size)
+        form = ClosedForm(replace(sized, power_mw=math.inf), Laplace(errors.scale_mw))
+        found = (
+            run(sized, values, form.error, "greedy")[0] for values in (shuffled, errors.values)
+        )
+        rows.append((size, form.mean_abs_residual_mw, *(x["mean_abs_residual_mw"] for x in found)))
+    table = pd.DataFrame(
+        rows, columns=["storage_mwh", "closed_form_mw", "shuffled_mw", "record_mw"]
+    )
+    table.attrs = {
+        "synthetic": signal.synthetic,
+        "notes": [SYNTHETIC_NOTE] * signal.synthetic + _warnings(table),
+    }
+    return table
+
+
+def _warnings(table: pd.DataFrame) -> list[str]:
+    notes = []
+    for simple, real, cause in (
+        (
+            "closed_form_mw",
+            "shuffled_mw",
+            "The closed form parts from the shuffled record, whose errors are not zero-mean "
+            "Laplace or meet a power limit",
+        ),
+        (
+            "shuffled_mw",
+            "record_mw",
+            "The real record parts from the shuffled one, because its errors are not independent",
+        ),
+    ):
+        apart = (table[real] - table[simple]).abs() / table[[real, simple]].max(axis=1)
+        if apart.max() > AGREEMENT:
+            row = table.loc[apart.idxmax()]
+            notes.append(
+                f"{cause}: {row['storage_mwh']:,.4g} MWh leave {row[real]:.4g} MW, not "
+                f"{row[simple]:.4g}. Trust the simulation on the record."
+            )
+    return notes

@@ -1,0 +1,189 @@
+"""The best policy for any weights on generation and on loss of load, by value iteration."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from decomp.checks import InputError, check_number
+from decomp.distributions import Empirical, Laplace
+from decomp.signal import Floats
+from sizing.theory.system import Errors, System
+
+LEAST_LEVELS, MOST_LEVELS, LEVELS_A_SCALE = 100, 600, 4
+MOST_ITERATIONS = 200_000
+
+
+class Chain:
+    """The stored power on a grid, as a Markov chain under a two-threshold policy."""
+
+    def __init__(self, system: System, errors: Laplace | Empirical) -> None:
+        system.check_no_power_limit("The dynamic programme")
+        count = max(
+            LEAST_LEVELS, LEVELS_A_SCALE * system.storage_mw / (errors.scale_mw or math.inf)
+        )
+        if not count <= MOST_LEVELS or math.isinf(system.storage_mw):
+            most = MOST_LEVELS / LEVELS_A_SCALE * errors.scale_mw * system.step_hours
+            raise InputError(f"The dynamic programme takes at most {most:,.4g} MWh for this error.")
+        self.system, self.errors = system, errors
+        self.levels = np.linspace(
+            0, system.storage_mw, math.ceil(count) + 1 if system.storage_mw else 1
+        )
+        capacity = system.generation_capacity_mw
+        self.loss_chance = errors.cdf(-capacity - system.efficiency * self.levels)
+        # The chance of ending below each boundary between levels, without and with generators.
+        needed = self._power(self.levels[:-1] + np.diff(self.levels) / 2 - self.levels[:, None])
+        self._unaided, self._aided = errors.cdf(needed), errors.cdf(needed - capacity)
+
+    def _power(self, change: Floats) -> Floats:
+        """The power at the grid that changes the stored power by this much."""
+        return np.where(
+            change > 0, change / self.system.efficiency, change * self.system.efficiency
+        )
+
+    def under(self, low: int, high: int) -> tuple[Floats, Floats]:
+        """The transition matrix, and the mean generation from each level."""
+        floor = np.clip(np.arange(len(self.levels)), low, high)
+        defended = np.arange(len(self.levels) - 1) < floor[:, None]
+        moves = np.diff(np.where(defended, self._aided, self._unaided), prepend=0, append=1)
+        wish = self._power(self.levels[floor] - self.levels)
+        below = self.errors.below
+        return moves, below(wish) - below(wish - self.system.generation_capacity_mw)
+
+    def figures(self, low: int, high: int) -> dict[str, float]:
+        """The long-run figures of a pair of thresholds."""
+        moves, generation = self.under(low, high)
+        balance = np.vstack([moves.T - np.eye(len(moves)), np.ones(len(moves))])
+        shares = np.maximum(np.linalg.lstsq(balance, np.eye(len(balance))[-1])[0], 0)
+        for _ in range(50):  # a few steps of the chain restore the digits of its rare levels
+            shares = shares @ moves
+        return {
+            "charge_threshold_mwh": self.levels[low] * self.system.step_hours,
+            "discharge_threshold_mwh": self.levels[high] * self.system.step_hours,
+            "mean_generation_mw": shares @ generation,
+            "loss_of_load_probability": shares @ self.loss_chance,
+        }
+
+    def best_thresholds(self, generation_weight: float, loss_weight: float) -> tuple[int, int]:
+        """Relative value iteration for the average cost.
+
+        With a convex cost-to-go, the best decision is to charge from generators while a stored MW
+        is worth more than it costs, and to spare the store while it is worth more than it saves.
+        So each minimisation comes down to two thresholds.
+        """
+        value, chosen, visits = np.zeros(len(self.levels)), (-1, -1), Counter[tuple[int, int]]()
+        prices = generation_weight * np.array([1 / self.system.efficiency, self.system.efficiency])
+        for _ in range(MOST_ITERATIONS):
+            ahead = loss_weight * self.loss_chance + value
+            low, high = (_lowest(ahead + price * self.levels, last=not price) for price in prices)
+            if (low, max(low, high)) != chosen:
+                chosen = low, max(low, high)
+                moves, generation = self.under(*chosen)
+                visits[chosen] += 1
+                if visits[chosen] > 10:  # the best threshold lies between two levels of the grid
+                    return chosen
+            change = generation_weight * generation + moves @ ahead - value
+            value += change - change[-1]
+            if np.ptp(change) <= 1e-7 * np.abs(change).max() + 1e-13 * np.abs(value).max():
+                return chosen
+        raise InputError("Value iteration did not settle. Use less storage, or a lower round trip.")
+
+
+def _lowest(costs: Floats, last: bool) -> int:
+    """Where the cost is least. Of equals, free generation takes the fullest level."""
+    equal = np.flatnonzero(costs <= costs.min() + 1e-12 * np.ptp(costs))
+    return int(equal[-1 if last else 0])
+
+
+def optimal_policy(system: System, error: Errors, weights: tuple[float, float]) -> pd.Series:
+    """The thresholds that minimise a weighted sum of mean generation and loss of load.
+
+    A record's errors are taken as independent draws from its values.
+
+    Parameters
+    ----------
+    weights
+        For each MW of mean generation, and for the probability of loss of load.
+    """
+    checked = [check_number("A weight", weight, at_least=0) for weight in weights]
+    if len(checked) != 2 or not any(checked):
+        raise InputError(f"weights must be two numbers, not both zero, but are {weights!r}.")
+    chain = Chain(system, system.distribution(error))
+    return pd.Series(chain.figures(*chain.best_thresholds(*checked)))
+
+
+def tradeoff(system: System, error: Errors) -> pd.DataFrame:
+    """The optimal policies from greedy to keep-full: generation against loss of load."""
+    chain = Chain(system, system.distribution(error))
+    pairs = {_thresholds_at(chain, balance) for balance in np.linspace(0, 1, 41)}
+    table = pd.DataFrame([chain.figures(*pair) for pair in pairs])
+    return table.sort_values("mean_generation_mw", ignore_index=True)
+
+
+def _thresholds_at(chain: Chain, balance: float) -> tuple[int, int]:
+    """From greedy at 0 to keep-full at 1, over the decades of weights that matter."""
+    if balance in (0, 1) or not chain.loss_chance[0]:
+        return chain.best_thresholds(float(balance < 1), float(balance == 1))
+    return chain.best_thresholds(
+        chain.loss_chance[0] / chain.errors.scale_mw * 10 ** (1 - 7 * balance), 1
+    )
+
+
+def capacity_needed(
+    system: System,
+    error: Errors,
+    storage_mwh: Iterable[float],
+    *,
+    max_generation_mw: float,
+    max_loss_of_load_probability: float,
+) -> pd.DataFrame:
+    """For each size of storage, the least generation capacity that can meet both targets.
+
+    It is NaN where the storage is too small to keep mean generation down.
+    """
+    most = check_number("max_generation_mw", max_generation_mw, at_least=0)
+    risk = check_number(
+        "max_loss_of_load_probability", max_loss_of_load_probability, above=0, below=1
+    )
+    errors = system.distribution(error)
+    enough = errors.scale_mw
+    while errors.cdf(-enough) > risk:
+        enough *= 2
+
+    def safest(storage: float, capacity: float) -> dict[str, float]:
+        """The policy with the least loss of load that keeps generation down, or else greedy."""
+        chain = Chain(replace(system, storage_mwh=storage, generation_capacity_mw=capacity), errors)
+
+        def too_costly(balance: float) -> bool:
+            return chain.figures(*_thresholds_at(chain, balance))["mean_generation_mw"] > most
+
+        balance, _ = _bisect(too_costly, 0, 1, 8)
+        return chain.figures(*_thresholds_at(chain, balance))
+
+    def least_capacity(storage: float) -> dict[str, float]:
+        _, capacity = _bisect(
+            lambda x: safest(storage, x)["loss_of_load_probability"] <= risk, 0, enough, 11
+        )
+        found = {"generation_capacity_mw": capacity, **safest(storage, capacity)}
+        return found if found["mean_generation_mw"] <= most else dict.fromkeys(found, math.nan)
+
+    table = pd.DataFrame([{"storage_mwh": size, **least_capacity(size)} for size in storage_mwh])
+    if table.empty or table["generation_capacity_mw"].isna().all():
+        raise InputError(
+            f"No storage of these sizes can meet a mean generation of {most:g} MW with a loss of "
+            f"load of {risk:g}. Allow more generation, or try more storage."
+        )
+    return table
+
+
+def _bisect(
+    holds: Callable[[float], bool], low: float, high: float, times: int
+) -> tuple[float, float]:
+    """Close in on the point above which `holds` is true."""
+    for _ in range(times):
+        middle = (low + high) / 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return low, high

@@ -1,0 +1,63 @@
+"""The papers' single bus: one store, and fast generators."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import pandas as pd
+
+from decomp.checks import Duration, InputError, check_duration, check_number
+from decomp.distributions import Empirical, Laplace
+from decomp.signal import SignalLike, as_signal
+
+Errors: TypeAlias = "Laplace | SignalLike"
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """A store that starts empty and keeps its charge, and generators that can start at once.
+
+    Parameters
+    ----------
+    round_trip
+        Each way has its square root.
+    step
+        The time between independent errors. It must be that of a record used with it.
+    power_mw
+        The store's limit, both ways. The closed forms and the dynamic programme have none.
+    """
+
+    storage_mwh: float
+    round_trip: float
+    step: Duration
+    generation_capacity_mw: float = math.inf
+    power_mw: float = math.inf
+
+    def __post_init__(self) -> None:
+        for name in ("storage_mwh", "generation_capacity_mw", "power_mw"):
+            check_number(name, getattr(self, name), at_least=0, unlimited=True)
+        check_number("round_trip", self.round_trip, above=0, at_most=1)
+        check_duration("step", self.step)
+
+    @property
+    def step_hours(self) -> float:
+        return float(check_duration("step", self.step) / pd.Timedelta("1h"))
+
+    @property
+    def efficiency(self) -> float:
+        return math.sqrt(self.round_trip)
+
+    @property
+    def storage_mw(self) -> float:
+        """The papers' Smax: the energy divided by the step."""
+        return self.storage_mwh / self.step_hours
+
+    def check_no_power_limit(self, what: str) -> None:
+        if math.isfinite(self.power_mw):
+            raise InputError(f"{what} has no limit on the store's power. Use simulate for that.")
+
+    def distribution(self, error: Errors) -> Laplace | Empirical:
+        if isinstance(error, Laplace):
+            return error
+        signal = as_signal(error, self.step)
+        return Empirical(signal.values[signal.valid])
