@@ -23,6 +23,13 @@ NAMES = {
     "npv": "net present value",
     "cost_per_mwh_delivered": "cost per MWh delivered",
 }
+_FIXED = {
+    "ri_percent": ("reliability index", "%", 1.0, 4),
+    "ri_gain_per_100_mw": ("gain per 100\u00a0MW", "points", 1.0, 4),
+    "saidi_minutes": ("SAIDI", "min", 1.0, 1),
+    "loss_of_load_share": ("share of steps with loss of load", "", 1.0, None),
+    "integration_cost": ("integration cost", "", 1.0, None),
+}
 _SUFFIXES = {"_mw_per_min": "MW/min", "_mwh": "MWh", "_mw": "MW", "_years": "years"}
 _MONEY = ("_cost", "investment", "npv")
 
@@ -59,6 +66,8 @@ class Quantity:
 
 def quantity(column: str, values: object, currency: str = "") -> Quantity:
     """The display of a column, with a prefix and decimals that suit the size of its values."""
+    if column in _FIXED:
+        return Quantity(*_FIXED[column])
     stem, _, end = column.rpartition("_")
     if end in ("low", "high") and stem.endswith((*_SUFFIXES, *_MONEY)):
         shown = quantity(stem, values, currency)

@@ -90,8 +90,8 @@ def _column(record: pd.DataFrame, name: str) -> pd.Series:
     if name not in record.columns:
         raise InputError(
             f'The record has no "{name}" column, only {", ".join(map(str, record.columns))}. '
-            "An error needs a forecast beside the actual: name one with --forecast or "
-            "--forecast-file, or pass the table through bandstore.read."
+            "An error needs an actual and a forecast: name them with --actual and --forecast or "
+            "--forecast-file, make a forecast with --predict, or use bandstore.read."
         )
     return record[name]
 

@@ -54,3 +54,39 @@ def design(intra_hour, intra_day, fast, fast_units, bulk, bulk_units, step_minut
         "backup_mwh": -sum(x for x in residual if x < 0) * step_minutes / 60,
         "damage": damage,
     }
+
+
+def two_threshold(errors, size, round_trip, capacity, thresholds, scale):
+    """Su and El Gamal's policy, with storage in MW: generation, curtailment and loss of load."""
+    efficiency, (low, high) = math.sqrt(round_trip), thresholds
+    stored = generation = curtailment = chance = 0.0
+    for error in errors:
+        if error >= 0:
+            charge = min(error, (size - stored) / efficiency)
+            stored += efficiency * charge
+            curtailment += error - charge
+            generated = 0.0
+        else:
+            spare = min(-error, efficiency * max(stored - high, 0))
+            generated = min(-error - spare, capacity)
+            stored = max(stored - (-error - generated) / efficiency, 0)
+        top_up = min(max(low - stored, 0) / efficiency, capacity - generated)
+        stored += efficiency * top_up
+        generation += generated + top_up
+        chance += 0.5 * math.exp(-(capacity + efficiency * stored) / scale)
+    return [total / len(errors) for total in (generation, curtailment, chance)]
+
+
+def myopic(errors, loads, power, epsilon, step_minutes):
+    """The reliability index under Hashmi and others' Algorithm 2, with a store of one hour."""
+    hours, energy, unserved = step_minutes / 60, power / 2, 0.0
+    for error, load in zip(errors, loads, strict=True):
+        beyond = max(abs(error) - epsilon * load, 0)
+        if error > 0:
+            taken = min(beyond, power, (power - energy) / (0.95 * hours))
+            energy += 0.95 * taken * hours
+        else:
+            taken = min(beyond, power, 0.95 * energy / hours)
+            energy -= taken * hours / 0.95
+        unserved += beyond - taken
+    return 100 * (1 - unserved / sum(loads))

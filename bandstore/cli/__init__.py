@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bandstore.cli import control, decision, records, storage
+from bandstore.cli import control, decision, operation, records, storage, theory
 from bandstore.cli.groups import with_groups
 from bandstore.cli.output import ARGUMENTS, say
 from bandstore.version import __version__
@@ -30,6 +30,9 @@ for command in (
     control.tune,
     decision.optimize,
     decision.sensitivity,
+    theory.theory,
+    operation.dispatch,
+    operation.reliability,
 ):
     app.command()(with_groups(command))
 

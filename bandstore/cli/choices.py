@@ -184,3 +184,16 @@ def amounts(flag: str, text: str) -> list[float]:
         check_size(count, f"The steps of {flag} {part}")
         found += np.round(first + step * np.arange(count), 12).tolist()
     return list(dict.fromkeys(found))
+
+
+def numbers(flag: str, text: str, count: int | None = None) -> list[float]:
+    """The numbers in a list, in their order."""
+    try:
+        found = [float(part) for part in text.split(",")]
+    except ValueError:
+        found = []
+    if not found or len(found) != (count or len(found)):
+        raise InputError(
+            f'{flag} takes {count or "some"} numbers with commas between, not "{text}".'
+        )
+    return found

@@ -66,6 +66,9 @@ class OutputOptions:
         for note in dict.fromkeys([*read_notes, *answer.notes]):
             say(f"Note: {note}")
         if self.out:
+            if record is not None and record.attrs["synthetic"]:
+                for table in answer.tables.values():
+                    table.attrs["synthetic"] = True
             written = _render(answer)
             files.write_files({self.out / name: data for name, data in written.items()}, inputs)
             say(f"Wrote {', '.join(written)} to {self.out}")

@@ -113,7 +113,7 @@ def life(
 
 
 def _synthetic_log(source: FileOptions, technology: str, catalog: CatalogOption) -> pd.DataFrame:
-    if source != FileOptions(source.files):
+    if not source.is_blank:
         raise InputError("These options are for reading a file. Give the log to read.")
     record = synthetic_record()
     run = simulate(record, fast=technology, method="trailing", catalog=catalog)

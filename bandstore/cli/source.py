@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from bandstore.reading.record import read
 from bandstore.reading.soc import read_soc
-from decomp import InputError, synthetic_record
+from decomp import InputError, predict, synthetic_record
 
 
 def _column(what: str) -> Any:
@@ -51,6 +51,11 @@ class FileOptions:
     def paths(self) -> list[Path]:
         return list(self.files or ())
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether the user gave no file and none of these options."""
+        return not self.files and self == type(self)(self.files)
+
     def _keywords(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if name != "files"}
 
@@ -76,14 +81,27 @@ class RecordOptions(FileOptions):
         str | None, Option(metavar="NAME", help="kW, MW, GW, or MWh and the like in each interval.")
     ] = None
 
+    predict: Annotated[
+        str | None,
+        Option(metavar="LEAD", help="Make the forecast from the actual, this far ahead."),
+    ] = None
+    predictor: Annotated[str, Option(metavar="NAME", help="persistence or linear.")] = "persistence"
+
     @property
     def paths(self) -> list[Path]:
         return [*(self.files or ()), *(self.forecast_file or ())]
 
     def read(self) -> pd.DataFrame:
-        if self.files:
-            return read(*self.files, **self._keywords())
-        if self.forecast_file:
+        if self.forecast_file and not self.files:
             raise InputError("A --forecast-file needs a file of the actual beside it.")
-        record = synthetic_record()
-        return record if self == RecordOptions(self.files) else read(record, **self._keywords())
+        keywords = self._keywords()
+        lead, predictor = keywords.pop("predict"), keywords.pop("predictor")
+        if self.is_blank:
+            record = synthetic_record()
+        else:
+            record = read(*(self.files or [synthetic_record()]), **keywords)
+        if lead is None:
+            return record
+        if "actual" not in record:
+            raise InputError("--predict needs the actual, and the record has only the error.")
+        return predict(record, lead, predictor, kind=self.kind)

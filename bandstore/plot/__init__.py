@@ -5,7 +5,24 @@ One that needs several panels divides the space of `ax` among them, and returns 
 
 from bandstore.plot.choices import comparison, front, tornado
 from bandstore.plot.designs import surface, sweep
+from bandstore.plot.reserve import reliability, reliability_trace
 from bandstore.plot.runs import cycles, run
 from bandstore.plot.signals import bands, error
+from bandstore.plot.stochastic import integration_cost, theory, tradeoff
 
-__all__ = ["bands", "comparison", "cycles", "error", "front", "run", "surface", "sweep", "tornado"]
+__all__ = [
+    "bands",
+    "comparison",
+    "cycles",
+    "error",
+    "front",
+    "integration_cost",
+    "reliability",
+    "reliability_trace",
+    "run",
+    "surface",
+    "sweep",
+    "theory",
+    "tornado",
+    "tradeoff",
+]

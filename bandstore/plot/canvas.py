@@ -25,6 +25,13 @@ _METHOD_COLOURS = {
     "feedback": "#332288",
     "bound": "#000000",
 }
+LINE_STYLES: list[dict[str, Any]] = [
+    {"color": colour, "marker": marker, "markersize": 4}
+    for colour, marker in zip(
+        ("#332288", "#44AA99", "#CC6677", "#999933", "#88CCEE", "#882255"), "os^Dvx", strict=True
+    )
+]
+"""For lines that are neither a band, a store nor a method."""
 
 
 def method_colour(method: str) -> str:

@@ -25,8 +25,9 @@ def plan(grid: Grid, controller: str, power_mw: float, epsilon: float) -> Plan:
     """The least-cost plan that never charges and discharges at once.
 
     The costs are convex, so the paper's binaries for their magnitudes are not needed. But with
-    losses a convex model can gain by running both ways at once. Where the rule does not prevent
-    that, each step's direction is fixed from a first solution, whose cost is then a lower bound.
+    losses a convex model can gain by running both ways at once. So each step has one direction:
+    that of the imbalance; or, where the charge is managed, that of a first, free solution, whose
+    cost is then a lower bound.
     """
     import cvxpy as cp
 
@@ -40,7 +41,7 @@ def plan(grid: Grid, controller: str, power_mw: float, epsilon: float) -> Plan:
         *linear.energy_balance(store),
     ]
     bound = None
-    if grid.refill or controller.endswith("-soc"):
+    if controller.endswith("-soc"):
         # A slight cost on throughput picks, of equal solutions, one that runs one way at a time.
         wear = 1e-6 * cp.sum(store.charge + store.discharge)
         status = linear.solve_convex(cp.Problem(cp.Minimize(cost + wear), constraints))
@@ -52,6 +53,8 @@ def plan(grid: Grid, controller: str, power_mw: float, epsilon: float) -> Plan:
             > store.soc.value[:-1] * (unit.retention(signal.step_minutes) - 1),
         )
         constraints += _one_way(store, 1.0 * charging, 1.0 * ~charging)
+    elif grid.refill:
+        constraints += _one_way(store, 1.0 * (signal.values > 0), 1.0 * (signal.values < 0))
     else:
         constraints += _only_beyond_the_allowance(store, signal.values, allowed)
     status = linear.solve_convex(cp.Problem(cp.Minimize(cost), constraints))
@@ -82,5 +85,5 @@ def _only_beyond_the_allowance(store: linear.Flow, error: Floats, allowed: Float
     return _one_way(store, surplus, deficit)
 
 
-def _one_way(store: linear.Flow, most_charge: Floats, most_discharge: Floats) -> list[Any]:
+def _one_way(store: linear.Flow, most_charge: Any, most_discharge: Any) -> list[Any]:
     return [store.charge <= most_charge, store.discharge <= most_discharge]

@@ -49,7 +49,8 @@ def reliability(
         (0.4, 0.8) and 0.1. The optima count a whole charge outside the band as an imbalance of
         `soc_weight` times the store's power.
     refill
-        Let `linear` and `quadratic` use the system's response to restore the store's charge.
+        Let `linear` and `quadratic` use the system's response to restore the store's charge,
+        though still only in the direction of the imbalance.
 
     Returns
     -------

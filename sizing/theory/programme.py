@@ -120,6 +120,7 @@ def tradeoff(system: System, error: Errors) -> pd.DataFrame:
     chain = Chain(system, system.distribution(error))
     pairs = {_thresholds_at(chain, balance) for balance in np.linspace(0, 1, 41)}
     table = pd.DataFrame([chain.figures(*pair) for pair in pairs])
+    table.attrs["synthetic"] = bool(getattr(error, "attrs", {}).get("synthetic"))
     return table.sort_values("mean_generation_mw", ignore_index=True)
 
 
@@ -128,7 +129,7 @@ def _thresholds_at(chain: Chain, balance: float) -> tuple[int, int]:
     if balance in (0, 1) or not chain.loss_chance[0]:
         return chain.best_thresholds(float(balance < 1), float(balance == 1))
     return chain.best_thresholds(
-        chain.loss_chance[0] / chain.errors.scale_mw * 10 ** (1 - 7 * balance), 1
+        chain.loss_chance[0] / chain.errors.scale_mw * 10 ** (3 - 7 * balance), 1
     )
 
 
@@ -160,7 +161,7 @@ def capacity_needed(
         def too_costly(balance: float) -> bool:
             return chain.figures(*_thresholds_at(chain, balance))["mean_generation_mw"] > most
 
-        balance, _ = _bisect(too_costly, 0, 1, 8)
+        balance, _ = _bisect(too_costly, 0, 1, 10)
         return chain.figures(*_thresholds_at(chain, balance))
 
     def least_capacity(storage: float) -> dict[str, float]:

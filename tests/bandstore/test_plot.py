@@ -12,8 +12,15 @@ def words(ax):
 @pytest.fixture(scope="module")
 def results(month):
     table, run = bs.sweep(month, method=["haar", "dft"]), bs.simulate(month)
+    system = bs.theory.System(
+        storage_mwh=50, round_trip=0.8, step="5min", generation_capacity_mw=500
+    )
     return {
         "error": month,
+        "reliability": bs.reliability(month[:99], controller="linear", epsilon=0),
+        "reliability_trace": bs.reliability_trace(month[:99], controller="linear"),
+        "theory": bs.theory.compare(system, month),
+        "tradeoff": bs.theory.tradeoff(system, month),
         "bands": bs.split(month),
         "run": run,
         "cycles": run,
@@ -25,13 +32,13 @@ def results(month):
     }
 
 
-@pytest.mark.parametrize("name", bs.plot.__all__)
+@pytest.mark.parametrize("name", sorted({*bs.plot.__all__} - {"integration_cost"}))
 def test_figure_draws_in_the_given_axes_and_carries_its_labels(results, name):
     _, ax = pyplot.subplots(subplot_kw={"projection": "3d" if name == "surface" else None})
     assert getattr(bs.plot, name)(results[name], ax=ax) is ax
     ax.figure.canvas.draw()
     assert "synthetic" in words(ax)
-    assert name == "error" or "uses foresight" in words(ax)
+    assert name in ("error", "theory", "tradeoff") or "uses foresight" in words(ax)
 
 
 def test_heat_map_has_fast_units_across_and_bulk_units_up(month):

@@ -1,0 +1,196 @@
+"""Commands for running a system: `dispatch` and `reliability`."""
+
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from typer import Option
+
+import scheduling
+from bandstore import plot
+from bandstore.cli.choices import UNITS_HELP, CatalogOption, WorkerOptions, amounts, numbers
+from bandstore.cli.output import Answer, OutputOptions
+from bandstore.cli.source import RecordOptions
+from decomp import InputError, error_by_lead
+from scheduling.reserve.study import CONTROLLERS
+
+Share = Annotated[float, Option(metavar="SHARE", help="Of the store.")]
+
+
+def dispatch(
+    source: RecordOptions,
+    pool: WorkerOptions,
+    output: OutputOptions,
+    deficit: Annotated[
+        float | None,
+        Option(
+            metavar="MWH", help="The forecast for the interval. [a record's mean load less actual]"
+        ),
+    ] = None,
+    prices: Annotated[
+        str, Option(metavar="LIST", help="At each stage, earliest first.")
+    ] = "52,60,72",
+    sigmas: Annotated[
+        str | None,
+        Option(metavar="LIST", help="The MWh of error left at each stage, in place of a record."),
+    ] = None,
+    leads: Annotated[
+        str,
+        Option(metavar="LIST", help="Of the stages, to estimate an hour's sigmas from a record."),
+    ] = "24h,1h,15min",
+    sides: Annotated[
+        str | None, Option(metavar="LIST", help="buy or sell at each stage. [all buy]")
+    ] = None,
+    lost_load_price: Annotated[float, Option(metavar="PRICE", help="For each MWh.")] = 1000,
+    storage_mwh: Annotated[float, Option(metavar="MWH", help="Of the store.")] = 0,
+    steps: Annotated[int, Option(metavar="N", help="Of the store within the interval.")] = 60,
+    inside_share: Annotated[
+        float, Option(metavar="SHARE", help="Of the last variance that varies within the interval.")
+    ] = 0.8,
+    charge_efficiency: Share = 1,
+    discharge_efficiency: Share = 1,
+    retention: Annotated[float, Option(metavar="SHARE", help="Of the charge, kept each step.")] = 1,
+    runs: Annotated[int, Option(metavar="N", help="Of the cost's simulation.")] = 5000,
+    seed: Annotated[int, Option(metavar="N", help="Of the simulations.")] = 0,
+) -> None:
+    """Find how much to buy in each market ahead of delivery."""
+    record, notes = None, []
+    if sigmas is None:
+        record = source.read()
+        left = error_by_lead(record, leads.split(","))["std_mw"].tolist()
+        notes.append(
+            "The interval is one hour. The sigmas are those of a linear predictor on the record's "
+            "own past, which a weather forecast beats at long leads."
+        )
+        if deficit is None and "load" in record:
+            deficit = float((record["load"] - record["actual"]).mean())
+    elif not source.is_blank:
+        raise InputError("Give either --sigmas or a record, but not both.")
+    else:
+        left = numbers("--sigmas", sigmas)
+    if deficit is None:
+        raise InputError("Give the forecast --deficit, in MWh over the delivery interval.")
+    market = scheduling.Market(
+        prices=numbers("--prices", prices),
+        sigmas=left,
+        sides=sides.lower().replace(" ", "").split(",") if sides else (),
+        lost_load_price=lost_load_price,
+        storage_mwh=storage_mwh,
+        steps=steps,
+        inside_share=inside_share,
+        charge_efficiency=charge_efficiency,
+        discharge_efficiency=discharge_efficiency,
+        retention=retention,
+    )
+    result = scheduling.dispatch(market, deficit, runs=runs, seed=seed)
+    tables = {"thresholds": result.thresholds, "costs": result.costs}
+    if output.out:
+        with pool.open() as workers:
+            curve = partial(
+                scheduling.integration_costs, market, runs=runs, seed=seed, workers=workers
+            )
+            tables["against_deficit"] = curve(np.linspace(-1, 1, 9) * (abs(deficit) + 4 * left[0]))
+            tables["against_storage"] = curve(
+                [deficit], market.inside_sigma * np.geomspace(0.01, 10, 10)
+            )
+    answer = Answer(
+        shown=[
+            f"MWh to hold while the forecast deficit is {deficit:,.6g} MWh:",
+            result.thresholds.reset_index(),
+            "Expected costs:",
+            result.costs.reset_index(),
+        ],
+        data={
+            "deficit": deficit,
+            "sigmas": market.sigmas,
+            "thresholds": result.thresholds["optimal"].tolist(),
+            "approximate_thresholds": result.thresholds["approximate"].tolist()
+            if storage_mwh
+            else None,
+            "costs": result.costs["cost"],
+            "standard_errors": result.costs["cost_standard_error"],
+            "integration_costs": result.costs["integration_cost"],
+            "integration_standard_errors": result.costs["integration_standard_error"],
+        },
+        notes=[*notes, *result.notes],
+        tables=tables,
+        figures={
+            name: partial(plot.integration_cost, x)
+            for name, x in tables.items()
+            if "against" in name
+        },
+    )
+    output.deliver(answer, record, source.paths)
+
+
+def reliability(
+    source: RecordOptions,
+    pool: WorkerOptions,
+    output: OutputOptions,
+    storage_mw: Annotated[str, Option(metavar="LIST", help=UNITS_HELP)] = "0,100",
+    epsilon: Annotated[
+        str, Option(metavar="LIST", help="Shares of the load that the system absorbs by itself.")
+    ] = "0,0.001,0.005,0.01,0.05",
+    controller: Annotated[
+        str, Option(metavar="NAMES", help=f"A list of {', '.join(CONTROLLERS)}; or all.")
+    ] = "myopic",
+    load_mw: Annotated[
+        float | None, Option(metavar="MW", help="In place of the record's load.")
+    ] = None,
+    technology: Annotated[
+        str | None, Option(metavar="NAME", help="Scaled to each power. [one hour, 0.95 each way]")
+    ] = None,
+    catalog: CatalogOption = None,
+    soc_band: Annotated[
+        str, Option(metavar="LOW,HIGH", help="For the -soc controllers.")
+    ] = "0.4,0.8",
+    soc_weight: Annotated[
+        float, Option(metavar="SHARE", help="Of leaving that band, in the optima.")
+    ] = 0.1,
+    refill: Annotated[
+        bool, Option("--refill", help="Let linear and quadratic refill within the response.")
+    ] = False,
+) -> None:
+    """Show reliability against storage size and system response."""
+    sizes, responses = amounts("--storage-mw", storage_mw), amounts("--epsilon", epsilon)
+    names = CONTROLLERS if controller == "all" else controller.split(",")
+    settings: dict[str, Any] = {
+        "load_mw": load_mw,
+        "soc_band": numbers("--soc-band", soc_band, 2),
+        "soc_weight": soc_weight,
+        "refill": refill,
+        "catalog": catalog,
+        **({"technology": technology} if technology else {}),
+    }
+    record = source.read()
+    with pool.open() as workers:
+        table = scheduling.reliability(
+            record,
+            storage_mw=sizes,
+            epsilon=responses,
+            controller=names,
+            workers=workers,
+            **settings,
+        )
+    tables: dict[str, pd.DataFrame] = {"reliability": table}
+    figures = {"reliability": partial(plot.reliability, table)}
+    if output.out:
+        case = {
+            "storage_mw": max(sizes),
+            "epsilon": sorted(responses)[len(responses) // 2],
+            "controller": names[0],
+        }
+        tables["trace"] = scheduling.reliability_trace(record, **case, **settings)  # type: ignore[arg-type]
+        figures["trace"] = partial(plot.reliability_trace, tables["trace"])
+    columns = ["controller", "storage_mw", "epsilon", "ri_percent", "saidi_minutes"]
+    columns += ["linear_deviation", "quadratic_deviation", "mean_soc", "ri_gain_per_100_mw"]
+    answer = Answer(
+        shown=[table[columns + ["status"] * bool(table["foresight"].any())]],
+        data={"cases": table},
+        notes=table.attrs["notes"],
+        tables=tables,
+        figures=figures,
+        failed=bool(table["ri_percent"].isna().any()),
+    )
+    output.deliver(answer, record, [*source.paths, *filter(None, [catalog])])

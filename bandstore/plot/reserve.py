@@ -1,0 +1,76 @@
+"""Figures for storage as a reserve."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bandstore.plot import canvas
+from bandstore.reading.options import Moment
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def reliability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The result of `reliability`, against storage and response, for each controller."""
+    groups = table.groupby("controller", sort=False)
+    axes = canvas.panels(ax, (10.5, 3.9 * len(groups)), rows=len(groups), columns=2)
+    for (name, rows), by_size, by_response in zip(groups, axes[::2], axes[1::2], strict=True):
+        for (epsilon, line), style in zip(rows.groupby("epsilon"), cycle(canvas.LINE_STYLES)):
+            by_size.plot(
+                line["storage_mw"], line["ri_percent"], label=f"{100 * epsilon:g} %", **style
+            )
+        for (power, line), style in zip(rows.groupby("storage_mw"), cycle(canvas.LINE_STYLES)):
+            by_response.plot(
+                100 * line["epsilon"], line["ri_percent"], label=f"{power:,g} MW", **style
+            )
+        for panel, across, key in (
+            (by_size, "storage (MW)", "response"),
+            (by_response, "system response (% of load)", "storage"),
+        ):
+            panel.set(xlabel=across, ylabel="reliability index (%)")
+            panel.ticklabel_format(useOffset=False)
+            panel.legend(
+                title=key, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
+            )
+        remarks = ["uses foresight"] * bool(rows["foresight"].any())
+        canvas.title(
+            by_size, f"Reliability under {name}", remarks, table.attrs.get("synthetic", False)
+        )
+    return axes[0]
+
+
+def reliability_trace(
+    trace: pd.DataFrame, ax: Axes | None = None, *, start: Moment = None, days: float = 2
+) -> Axes:
+    """A stretch of `reliability_trace`: by default the days around the largest imbalance."""
+    shown, facts = canvas.stretch(trace, trace["error_mw"], start, days), trace.attrs
+    balance, power, charge = canvas.panels(ax, (9, 6), rows=3, share="x", height_ratios=(2, 1, 1))
+    allowed = shown["allowed_mw"]
+    balance.fill_between(
+        shown.index,
+        -allowed,
+        allowed,
+        color=canvas.GENERATOR,
+        alpha=0.25,
+        linewidth=0,
+        label="system response",
+    )
+    balance.plot(shown["error_mw"], color=canvas.ERROR, linewidth=1, label="imbalance")
+    balance.plot(shown["residual_mw"], color=canvas.RESIDUAL, linewidth=1, label="residual")
+    balance.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    balance.set(ylabel="power (MW)", xmargin=0)
+    power.plot(shown["storage_mw"], color=canvas.FAST, linewidth=1)
+    power.set(ylabel="charging (MW)", xmargin=0)
+    charge.plot(shown["soc"], color=canvas.FAST, linewidth=1)
+    charge.set(ylabel="state of charge", ylim=(-0.03, 1.03))
+    canvas.time_axis(charge, shown.index)
+    store, response = f"{facts['storage_mw']:,g} MW", f"{100 * facts['epsilon']:g} %"
+    heading = f"{store} under {facts['controller']}, with a response of {response}"
+    canvas.title(
+        balance, heading, ["uses foresight"] * bool(facts["foresight"]), facts["synthetic"]
+    )
+    return balance

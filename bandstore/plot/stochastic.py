@@ -1,0 +1,91 @@
+"""Figures for stochastic sizing and risk-limiting dispatch."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bandstore.plot import canvas
+from decomp.checks import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def theory(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The result of `theory.compare`: the closed form, the shuffled record and the real one."""
+    (panel,) = canvas.panels(ax, (7, 4.4))
+    lines = {
+        "closed_form_mw": "closed form",
+        "shuffled_mw": "shuffled record",
+        "record_mw": "record as it came",
+    }
+    for (column, label), style in zip(lines.items(), canvas.LINE_STYLES, strict=False):
+        panel.plot(table["storage_mwh"], table[column], label=label, **style)
+    smallest = table["storage_mwh"][table["storage_mwh"] > 0].min()
+    panel.set_xscale(
+        "symlog",
+        linthresh=10 ** math.floor(math.log10(smallest)) if smallest > 0 else 1,
+        linscale=0.3,
+    )
+    panel.set(
+        xlabel="storage (MWh)",
+        ylabel="mean magnitude of the residual (MW)",
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+    panel.legend(frameon=False)
+    canvas.title(panel, "What the greedy policy leaves", (), table.attrs.get("synthetic", False))
+    return panel
+
+
+def tradeoff(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The result of `theory.tradeoff`: loss of load against generation."""
+    (panel,) = canvas.panels(ax, (7, 4.4))
+    risk = table["loss_of_load_probability"]
+    panel.plot(table["mean_generation_mw"], risk, **canvas.LINE_STYLES[0])
+    panel.set(xlabel="mean fast generation (MW)", ylabel="probability of loss of load in a step")
+    panel.set_yscale("log" if risk.min() > 0 else "linear")
+    remark = "optimal policies, from greedy to keep-full, for independent errors"
+    canvas.title(
+        panel, "Generation against loss of load", [remark], table.attrs.get("synthetic", False)
+    )
+    return panel
+
+
+def integration_cost(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The result of `integration_costs`, against whichever of deficit and storage varies."""
+    by_storage = table["storage_mwh"].nunique() > 1
+    if by_storage and table["deficit"].nunique() > 1:
+        raise InputError(
+            "Both deficit and storage vary. Pick the rows of one deficit or one storage."
+        )
+    (panel,) = canvas.panels(ax, (7, 4.4))
+    across = "storage_mwh" if by_storage else "deficit"
+    for policy, style in zip(
+        ("optimal", "approximate", "three_sigma"), canvas.LINE_STYLES, strict=False
+    ):
+        rows = table[table["policy"] == policy].dropna()
+        if len(rows):
+            spread = 2 * rows["integration_standard_error"]
+            panel.errorbar(
+                rows[across],
+                rows["integration_cost"],
+                spread,
+                label=policy.replace("_", " "),
+                **style,
+            )
+    if by_storage and table[across].min() > 0:
+        panel.set(xscale="log", yscale="log")
+    panel.set_xlabel("storage (MWh)" if by_storage else "forecast deficit (MWh)")
+    panel.set_ylabel("cost beyond the clairvoyant's (currency of the prices)")
+    panel.legend(frameon=False)
+    canvas.title(
+        panel,
+        "Integration cost",
+        ["bars: two standard errors"],
+        table.attrs.get("synthetic", False),
+    )
+    return panel
