@@ -13,6 +13,8 @@ from decomp.signal import HOURS_A_YEAR
 from sizing.economics import least_fixed_costs
 
 TIME_LIMIT_SECONDS = 300
+DAYS = 45
+"""PyPSA does not finish a quarter of a year within the limit."""
 
 
 def network(error: pd.Series) -> pypsa.Network:
@@ -55,7 +57,7 @@ def same_power_both_ways(net: pypsa.Network, _: object) -> None:
 def run() -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    error = year()["error"]
+    error = year()["error"][: DAYS * 288]
     while True:
         net, start = network(error), time.perf_counter()
         options = {"time_limit": TIME_LIMIT_SECONDS, "output_flag": False}

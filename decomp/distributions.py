@@ -21,8 +21,11 @@ class Laplace:
         check_number("scale_mw", self.scale_mw, above=0)
 
     def cdf(self, power_mw: ArrayLike) -> Floats:
-        tail = 0.5 * np.exp(-np.abs(power_mw) / self.scale_mw)
-        return np.where(np.less(power_mw, 0), tail, 1 - tail)
+        power = np.asarray(power_mw, dtype=float)
+        if power.max(initial=0) <= 0:  # as for every loss of load, where speed counts
+            return 0.5 * np.exp(power * (1 / self.scale_mw))
+        tail = 0.5 * np.exp(-np.abs(power) / self.scale_mw)
+        return np.where(power < 0, tail, 1 - tail)
 
     def below(self, power_mw: ArrayLike) -> Floats:
         """E[max(power - error, 0)]: by how much the error falls short of a power, on average."""

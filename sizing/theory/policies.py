@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from decomp.checks import InputError, check_count, check_number, unknown
 from decomp.distributions import Empirical, Laplace
 from decomp.jit import kernel
 from decomp.signal import SYNTHETIC_NOTE, Floats, SignalLike, as_signal
-from sizing.control.store import Lanes, clip, follow, ideal_stores, power_to_reach
+from sizing.control.store import LANES, Lanes, clip, follow, ideal_stores, lanes, power_to_reach
 from sizing.theory.closed_forms import ClosedForm
 from sizing.theory.system import Errors, System
 
 Policy = str | tuple[float, float]
+_FIGURES = ("mean_generation_mw", "curtailment_mw", "mean_abs_residual_mw", "loss_of_load_share")
 AGREEMENT = 0.1
 """The closed form and the record part if they differ by more than this share."""
 
@@ -69,24 +71,35 @@ def run(
     # Unlimited ratings are replaced by ones that this run cannot reach.
     peak = max(values.max(), -values.min()) + low / system.step_hours / system.efficiency
     energy = min(system.storage_mwh, low + len(values) * peak * system.step_hours)
-    store = ideal_stores(
-        np.array([min(system.power_mw, peak)]),
-        np.array([energy]),
-        60 * system.step_hours,
-        system.efficiency,
-        system.efficiency,
+    ratings = np.full(LANES, min(system.power_mw, peak)), np.full(LANES, energy)
+    store = ideal_stores(*ratings, 60 * system.step_hours, system.efficiency, system.efficiency)
+    capacity = float(system.generation_capacity_mw)
+    rule = (float(low / (energy or 1)), float(min(high / (energy or 1), 1)), capacity)
+    sums, stored = _in_stretches(values, store, rule, LANES) or _in_stretches(
+        values, store, rule, 1
     )
-    capacity, stored = float(system.generation_capacity_mw), np.empty(len(values))
-    sums = _two_threshold(
-        values, store, low / (energy or 1), min(high / (energy or 1), 1.0), capacity, stored
-    )
-    names = ("mean_generation_mw", "curtailment_mw", "mean_abs_residual_mw", "loss_of_load_share")
-    figures = dict(zip(names, np.divide(sums, len(values)), strict=True))
+    figures = {name: sums[name].sum() / len(values) for name in _FIGURES}
     chances = sum(
         errors.cdf(-capacity - np.minimum(part, system.power_mw)).sum()
-        for part in np.array_split(stored, 1 + len(stored) // 8192)  # parts that fit in the cache
+        for part in np.array_split(stored, 1 + len(stored) // 32_768)  # parts that fit in the cache
     )
     return pd.Series({**figures, "loss_of_load_probability": chances / len(values)}), stored
+
+
+def _in_stretches(values: Floats, store: Lanes, rule: tuple[float, ...], count: int) -> Any:
+    """Run `count` stretches of the errors side by side, or give None if they do not join up.
+
+    A store forgets how it started once it has been full or empty. So a first pass finds where each
+    stretch ends, and a second starts the next one there. If the ends stay put, the run is exact.
+    """
+    starts, stored = np.zeros(LANES), np.empty(len(values))
+    for _ in range(3):
+        store["soc"], sums = starts, lanes(error=0, **dict.fromkeys(_FIGURES, 0.0))
+        _two_threshold(values, count, store, rule, sums, stored)
+        if (starts[1:count] == store["soc"][: count - 1]).all():
+            return sums, stored
+        starts[1:] = store["soc"][:-1]
+    return None
 
 
 def _thresholds(system: System, policy: Policy) -> tuple[float, float]:
@@ -106,19 +119,32 @@ def _thresholds(system: System, policy: Policy) -> tuple[float, float]:
 
 @kernel
 def _two_threshold(
-    errors: Floats, store: Lanes, low: float, high: float, capacity_mw: float, stored_mw: Floats
-) -> tuple[float, float, float, float]:
-    """Tables I to III of 2011, as one rule."""
-    generation = curtailment = residual = losses = 0.0
-    for t, error in enumerate(errors):
-        wish = power_to_reach(store, 0, clip(store.soc[0], low, high))
-        short = follow(store, 0, clip(wish, error, error + capacity_mw)) - error
-        generation += clip(short, 0.0, capacity_mw)
-        curtailment += clip(-short, 0.0, np.inf)
-        residual += abs(short)
-        losses += short > capacity_mw + 1e-6
-        stored_mw[t] = store.soc[0] * store.discharge_mw_per_soc[0]
-    return generation, curtailment, residual, losses
+    errors: Floats,
+    count: int,
+    store: Lanes,
+    rule: tuple[float, ...],
+    sums: Lanes,
+    stored_mw: Floats,
+) -> None:
+    """Tables I to III of 2011, as one rule. Each lane takes the next stretch of the errors."""
+    low, high, capacity_mw = rule
+    length = -(-len(errors) // count)
+    for t in range(length):
+        live = -(-(len(errors) - t) // length)  # the last stretches may be short
+        for lane in range(live):
+            sums.error[lane] = errors[np.uintp(lane * length + t)]
+        for lane in range(live):
+            error = sums.error[lane]
+            wish = power_to_reach(store, lane, clip(store.soc[lane], low, high))
+            short = follow(store, lane, clip(wish, error, error + capacity_mw)) - error
+            sums.mean_generation_mw[lane] += clip(short, 0.0, capacity_mw)
+            sums.curtailment_mw[lane] += clip(-short, 0.0, np.inf)
+            sums.mean_abs_residual_mw[lane] += abs(short)
+            sums.loss_of_load_share[lane] += 1.0 if short > capacity_mw + 1e-6 else 0.0
+        for lane in range(live):
+            stored_mw[np.uintp(lane * length + t)] = (
+                store.soc[lane] * store.discharge_mw_per_soc[lane]
+            )
 
 
 def compare(

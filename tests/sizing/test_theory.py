@@ -235,3 +235,9 @@ def test_comparison_warns_for_a_correlated_record_and_not_for_independent_errors
 def test_bad_request_is_refused(call, cause):
     with pytest.raises(bs.InputError, match=cause):
         call()
+
+
+def test_long_run_in_stretches_side_by_side_equals_a_plain_one():
+    found = run(PAPER, DRAWS[0][:-7], LAPLACE, (12, 38))[0]
+    expected = plain.two_threshold(DRAWS[0][:-7], 100, 0.6, 160, (12, 38), 13.99)
+    assert found.iloc[[0, 1, -1]].tolist() == pytest.approx(expected, rel=1e-8)
