@@ -3,7 +3,7 @@
 import io
 import os
 import secrets
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
 from pathlib import Path
 from typing import Any
 
@@ -74,3 +74,28 @@ def write_files(files: Mapping[Path, bytes], inputs: Iterable[Path] = ()) -> Non
         for draft in drafts.values():
             if draft.exists():
                 draft.unlink()
+
+
+class Folder(MutableMapping[str, str]):
+    """Texts that are kept as files, each written whole."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def __getitem__(self, key: str) -> str:
+        try:
+            return (self._path / f"{key}.json").read_text(encoding="utf-8", errors="replace")
+        except OSError:
+            raise KeyError(key) from None
+
+    def __setitem__(self, key: str, text: str) -> None:
+        write_files({self._path / f"{key}.json": text.encode()})
+
+    def __delitem__(self, key: str) -> None:
+        (self._path / f"{key}.json").unlink()
+
+    def __iter__(self) -> Iterator[str]:
+        return (path.stem for path in self._path.glob("*.json"))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

@@ -28,6 +28,7 @@ _FIXED = {
     "ri_gain_per_100_mw": ("gain per 100\u00a0MW", "points", 1.0, 4),
     "saidi_minutes": ("SAIDI", "min", 1.0, 1),
     "loss_of_load_share": ("share of steps with loss of load", "", 1.0, None),
+    "gap": ("gap", "%", 0.01, 2),
     "integration_cost": ("integration cost", "", 1.0, None),
 }
 _SUFFIXES = {"_mw_per_min": "MW/min", "_mwh": "MWh", "_mw": "MW", "_years": "years"}

@@ -1,14 +1,29 @@
-"""Running a system that has storage: risk-limiting dispatch, and control for reliability."""
+"""Running a system that has storage: unit commitment, risk-limiting dispatch, reliability."""
 
+from scheduling.commitment.solving import Solver
+from scheduling.commitment.system import DemandResponse, PowerSystem, Store, ThermalUnit
+from scheduling.commitment.system_file import load_system
+from scheduling.commitment.updating import Stages, stages
+from scheduling.commitment.weeks import Schedule, schedule
 from scheduling.markets.costs import Dispatch, dispatch, integration_costs
 from scheduling.markets.market import Market
 from scheduling.reserve.study import reliability, reliability_trace
 
 __all__ = [
+    "DemandResponse",
     "Dispatch",
     "Market",
+    "PowerSystem",
+    "Schedule",
+    "Solver",
+    "Stages",
+    "Store",
+    "ThermalUnit",
     "dispatch",
     "integration_costs",
+    "load_system",
     "reliability",
     "reliability_trace",
+    "schedule",
+    "stages",
 ]

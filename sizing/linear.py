@@ -1,5 +1,6 @@
 """The linear constraints of a store, for every optimisation model, and how a model is solved."""
 
+import threading
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 from sizing.technology import Technology
 
 SOLVED = ("optimal", "optimal_inaccurate")
+
+_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -54,15 +57,18 @@ def starts_half_full(store: Flow) -> list[Any]:
     return [store.soc[0] == store.technology.initial_soc]
 
 
-def energy_balance(store: Flow) -> list[Any]:
-    """Bitaraf's Eq. 4-21, with both efficiencies and self-discharge."""
+def energy_balance(store: Flow, floor: bool = True) -> list[Any]:
+    """Bitaraf's Eq. 4-21, with both efficiencies and self-discharge.
+
+    With `floor`, self-discharge stops at the lower limit, as in a simulation.
+    """
     unit, before, after = store.technology, store.soc[:-1], store.soc[1:]
     stored = unit.charge_efficiency * store.charge - store.discharge / unit.discharge_efficiency
     gained = stored * (store.power_mw * store.step_hours / store.energy_mwh)
     kept = unit.retention(60 * store.step_hours)
-    if kept == 1 or unit.soc_min == 0:
+    if kept == 1 or unit.soc_min == 0 or not floor:
         return [after == kept * before + gained]
-    # Self-discharge stops at the lower limit, which is not linear: this is its convex hull.
+    # The floor is not linear: this is its convex hull.
     return [
         after >= kept * before + gained,
         after <= kept * before + (1 - kept) * unit.soc_min + gained,
@@ -70,19 +76,32 @@ def energy_balance(store: Flow) -> list[Any]:
 
 
 def solve_convex(problem: Any, **options: Any) -> str:
-    """Solve with Clarabel, and return CVXPY's status: `optimal`, or the reason why not.
+    """Solve with Clarabel.
 
     On these long, thin programmes an interior point with the simple factorisation is by far the
-    fastest: HiGHS does not finish a month of the foresight bound in the time this takes for half a
-    year.
+    fastest: HiGHS does not finish a month of the foresight bound in the time that this takes for
+    half a year.
     """
+    tuned: dict[str, Any] = {
+        "max_iter": 1000,
+        "direct_solve_method": "qdldl",
+        "iterative_refinement_enable": False,
+    }
+    return solve(problem, "CLARABEL", **tuned, **options)
+
+
+def solve(problem: Any, solver: str, warm_start: bool = False, **options: Any) -> str:
+    """Solve, and return CVXPY's status: `optimal`, or the reason why not."""
     import cvxpy as cp
 
-    tuned = {"max_iter": 1000, "direct_solve_method": "qdldl", "iterative_refinement_enable": False}
-    # The status carries what this warning says. A filter that is undone would not be thread-safe.
-    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    # CVXPY and the warnings filter keep global state, so only the solver itself runs unlocked.
+    with _lock:
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
     try:
-        problem.solve(solver="CLARABEL", **tuned, **options)
+        solution = chain.solve_via_data(problem, data, warm_start, False, options)
+        with _lock, warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the status says the same
+            problem.unpack_results(solution, chain, inverse)
     except cp.SolverError:
         return "solver_error"
     return str(problem.status)

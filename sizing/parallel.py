@@ -28,25 +28,28 @@ def run_parts(
     parts: Sequence[Part],
     workers: Workers,
     label: str,
+    finished: Callable[[int, Result], None] = lambda position, result: None,
 ) -> list[Result]:
     """`function(shared, part)` for each part, in the parts' order.
 
     `workers` is a number of threads, None for one on each core, or an executor. On a failure or
-    on Ctrl-C, the parts that have not ended are cancelled.
+    on Ctrl-C, the parts that have not ended are cancelled. `finished` is told of each as it ends.
     """
     if isinstance(workers, Executor):
         shared = _send_once(workers, shared)
-        return _gather([workers.submit(function, shared, part) for part in parts], label)
+        return _gather([workers.submit(function, shared, part) for part in parts], label, finished)
     threads = _cores() if workers is None else check_count("workers", workers)
     if len(parts) == 1:
-        return [function(shared, parts[0])]
+        result = function(shared, parts[0])
+        finished(0, result)
+        return [result]
     cancelled = threading.Event()
     # A pool for each call leaves no threads behind for a fork to lose.
     pool = ThreadPoolExecutor(
         threads, initializer=setattr, initargs=(_this_thread, "cancelled", cancelled)
     )
     try:
-        return _gather([pool.submit(function, shared, part) for part in parts], label)
+        return _gather([pool.submit(function, shared, part) for part in parts], label, finished)
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)
@@ -102,14 +105,17 @@ def _large_graphs_allowed() -> Iterator[None]:
         yield
 
 
-def _gather(futures: list[Future[Result]], label: str) -> list[Result]:
+def _gather(
+    futures: list[Future[Result]], label: str, finished: Callable[[int, Result], None]
+) -> list[Result]:
+    positions = {future: position for position, future in enumerate(futures)}
     try:
         with _progress(label, len(futures)) as show:
             pending = set(futures)
             while pending:
                 done, pending = wait(pending, timeout=0.1, return_when="FIRST_EXCEPTION")
                 for future in done:
-                    future.result()
+                    finished(positions[future], future.result())
                 show(len(futures) - len(pending))
         return [future.result() for future in futures]
     finally:

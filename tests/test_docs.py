@@ -29,7 +29,7 @@ def test_links_lead_somewhere_and_commands_have_their_flags(page, cli):
     for command, rest in re.findall(r"(?m)(?:^|`)bandstore ([a-z]+) ([^`\n]*)", text):
         if "--" in rest:
             usage = cli(command, "--help").out
-            assert all(f"{flag} " in usage for flag in re.findall(r"--[a-z-]+", rest))
+            assert {*re.findall(r"--[a-z-]+", rest)} <= {*re.findall(r"--[a-z-]+", usage)}
 
 
 def test_catalogue_example_loads(write):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bandstore.cli import control, decision, operation, records, storage, theory
+from bandstore.cli import control, decision, operation, records, storage, systems, theory
 from bandstore.cli.groups import with_groups
 from bandstore.cli.output import ARGUMENTS, say
 from bandstore.version import __version__
@@ -30,6 +30,8 @@ for command in (
     control.tune,
     decision.optimize,
     decision.sensitivity,
+    systems.schedule,
+    systems.stages,
     theory.theory,
     operation.dispatch,
     operation.reliability,

@@ -1,9 +1,5 @@
 """Commands that judge ways of running the stores: `compare` and `tune`."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Annotated
 
@@ -12,7 +8,7 @@ from typer import Option
 import sizing
 from bandstore import plot, summaries
 from bandstore.cli.choices import BulkUnits, FastUnits, Methods, StorageOptions
-from bandstore.cli.output import Answer, OutputOptions, say
+from bandstore.cli.output import Answer, OutputOptions, interruptible, say
 from bandstore.cli.source import RecordOptions
 from bandstore.reading.options import as_moment
 from decomp import InputError
@@ -33,7 +29,7 @@ def compare(
     record = source.read()
     if bound and len(record) > 20_000:
         say("The bound takes a minute or more on a record this long; --no-bound leaves it out.")
-    with _interruptible():
+    with interruptible():
         table = sizing.compare(
             record, fast_units=fast_units, bulk_units=bulk_units, bound=bound, **keywords
         )
@@ -88,16 +84,3 @@ def tune(
         tables={"tuning": tuning.scores},
     )
     output.deliver(answer, record, [*source.paths, *storage.paths])
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Python sees Ctrl-C only when a solver returns, so let the system end the process instead."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)

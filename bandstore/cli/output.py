@@ -4,8 +4,11 @@ import json
 import math
 import re
 import shlex
+import signal
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -108,6 +111,19 @@ def describe(record: pd.DataFrame) -> dict[str, Any]:
 def command_line() -> str:
     """The command that is running, as a shell would take it."""
     return shlex.join(["bandstore", *ARGUMENTS.get()])
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Python sees Ctrl-C only when a solver returns, so let the system end the process instead."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def say(message: str) -> None:

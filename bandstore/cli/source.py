@@ -91,15 +91,16 @@ class RecordOptions(FileOptions):
     def paths(self) -> list[Path]:
         return [*(self.files or ()), *(self.forecast_file or ())]
 
-    def read(self) -> pd.DataFrame:
+    def read(self, **more: Any) -> pd.DataFrame:
+        """The record. `more` holds the keywords of `read` that only some commands have."""
         if self.forecast_file and not self.files:
             raise InputError("A --forecast-file needs a file of the actual beside it.")
         keywords = self._keywords()
         lead, predictor = keywords.pop("predict"), keywords.pop("predictor")
-        if self.is_blank:
+        if self.is_blank and not any(more.values()):
             record = synthetic_record()
         else:
-            record = read(*(self.files or [synthetic_record()]), **keywords)
+            record = read(*(self.files or [synthetic_record()]), **keywords, **more)
         if lead is None:
             return record
         if "actual" not in record:

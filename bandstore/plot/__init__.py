@@ -7,6 +7,7 @@ from bandstore.plot.choices import comparison, front, tornado
 from bandstore.plot.designs import surface, sweep
 from bandstore.plot.reserve import reliability, reliability_trace
 from bandstore.plot.runs import cycles, run
+from bandstore.plot.schedules import scenarios, stages, week
 from bandstore.plot.signals import bands, error
 from bandstore.plot.stochastic import integration_cost, theory, tradeoff
 
@@ -20,9 +21,12 @@ __all__ = [
     "reliability",
     "reliability_trace",
     "run",
+    "scenarios",
+    "stages",
     "surface",
     "sweep",
     "theory",
     "tornado",
     "tradeoff",
+    "week",
 ]

@@ -17,7 +17,7 @@ from decomp.signal import Floats
 
 Series = dict[Key, list[Piece]]
 
-OPTIONAL = ("load",)
+OPTIONAL = ("load", "day_ahead")
 """Roles that neither bound the record nor make gaps in it."""
 
 

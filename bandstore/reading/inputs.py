@@ -1,7 +1,8 @@
 """Work out which rows and columns of each source are wanted."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
@@ -44,35 +45,45 @@ class Input:
 
 
 def gather(
-    files: Sequence[Source], forecast_files: Sequence[Source], options: Options, notes: list[str]
+    files: Sequence[Source],
+    own_files: Mapping[str, Sequence[Source]],
+    options: Options,
+    notes: list[str],
+    needs_forecast: bool = True,
 ) -> list[Input]:
-    """The inputs of a record, each with its columns chosen."""
-    groups = [
-        [table for source in group for table in sources.tables(source, notes)]
-        for group in (files, forecast_files)
-    ]
-    where = dict(options.where)
-    if "sheet" in where and not any("sheet" in map(str.casefold, t.names) for t in groups[0]):
-        groups[0] = _sheets(groups[0], where.pop("sheet"))
-    selection.check_conditions([*groups[0], *groups[1]], where)
-    main, apart = (_inputs(group, replace(options, where=where), notes) for group in groups)
-
-    given = {
-        role: names for role, names in options.columns.items() if role != "forecast" or not apart
+    """The inputs of a record, each with its columns chosen. Some roles have `own_files`."""
+    groups = {
+        role: [table for source in group for table in sources.tables(source, notes)]
+        for role, group in {"": files, **own_files}.items()
+        if group
     }
-    _assign(main, lambda source, names: roles.choose(source, names, given, bool(apart)))
-    if apart:
-        actual = {
-            k.place: name for each in main for k, name in each.gives.items() if k.role == "actual"
-        }
-        if not actual:
-            raise InputError("Give either --error, or a --forecast-file, but not both.")
-        wanted, like = options.columns["forecast"], list(actual.values())
+    where = dict(options.where)
+    if "sheet" in where and not any("sheet" in map(str.casefold, t.names) for t in groups[""]):
+        groups[""] = _sheets(groups[""], where.pop("sheet"))
+    selection.check_conditions([table for group in groups.values() for table in group], where)
+    apart = {role: _inputs(x, replace(options, where=where), notes) for role, x in groups.items()}
+    main = apart.pop("")
+
+    given = {role: names for role, names in options.columns.items() if role not in apart}
+    _assign(
+        main, partial(roles.choose, given=given, apart=set(apart), needs_forecast=needs_forecast)
+    )
+    actual = {
+        k.place: name for each in main for k, name in each.gives.items() if k.role == "actual"
+    }
+    if "forecast" in apart and not actual:
+        raise InputError("Give either --error, or a --forecast-file, but not both.")
+    for role, inputs in apart.items():
         _assign(
-            apart,
-            lambda source, names: {"forecast": roles.choose_forecast(source, names, wanted, like)},
+            inputs,
+            partial(
+                roles.choose_apart,
+                role=role,
+                wanted=options.columns[role],
+                actual=list(actual.values()),
+            ),
         )
-    return list(_used([*main, *apart], notes))
+    return list(_used([*main, *(each for inputs in apart.values() for each in inputs)], notes))
 
 
 def _sheets(tables: list[Table], wanted: tuple[str, ...]) -> list[Table]:

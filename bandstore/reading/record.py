@@ -24,11 +24,15 @@ UNTIMED_START = 10_957 * DAY  # 1 January 2000
 def read(
     *sources: Source,
     forecast_file: "Source | Sequence[Source] | None" = None,
+    load_file: "Source | Sequence[Source] | None" = None,
+    day_ahead_file: "Source | Sequence[Source] | None" = None,
     time: Names = None,
     actual: Names = None,
     forecast: Names = None,
     error: Names = None,
     load: Names = None,
+    day_ahead: Names = None,
+    needs_forecast: bool = True,
     where: Where = None,
     kind: str = "generation",
     timezone: str | tzinfo | None = None,
@@ -46,11 +50,13 @@ def read(
     ----------
     *sources
         CSV, TSV, xls, xlsx or Parquet files, packed or not, or DataFrames, in any order.
-    forecast_file
-        The forecast's own sources. A coarser forecast is held over its interval.
-    time, actual, forecast, error, load
+    forecast_file, load_file, day_ahead_file
+        Sources of their own for these series. A coarser one is held over its interval.
+    time, actual, forecast, error, load, day_ahead
         Columns, where their names leave doubt: a name, or a part that fits just one, in any
         letter case. Several values add up; several time columns combine.
+    needs_forecast
+        If false, an actual that has no forecast is taken without being named.
     where
         The rows to take from a long table, as `{"hub": "SP15"}`. Several values add up.
     kind
@@ -85,7 +91,13 @@ def read(
     [2.5, -0.5]
     """
     sign = surplus_sign(kind)
-    named = {"actual": actual, "forecast": forecast, "error": error, "load": load}
+    named = {
+        "actual": actual,
+        "forecast": forecast,
+        "error": error,
+        "load": load,
+        "day_ahead": day_ahead,
+    }
     options = as_options(
         named, time, where, timezone, day_first, decimal, step, max_gap, start, end, unit
     )
@@ -93,7 +105,10 @@ def read(
     files = _flat(sources)
     if not files:
         raise InputError("Give at least one file to read, or use synthetic_record.")
-    inputs = gather(files, _flat([forecast_file]), options, notes)
+    apart = {"forecast": forecast_file, "load": load_file, "day_ahead": day_ahead_file}
+    inputs = gather(
+        files, {role: _flat([x]) for role, x in apart.items()}, options, notes, needs_forecast
+    )
     laid = read_grid(inputs, options, notes)
 
     values = dict(laid.values)
@@ -108,7 +123,9 @@ def read(
     notes += _sign_notes(inputs, kind)
 
     columns: dict[str, Any] = {
-        role: values[role] for role in ("error", "actual", "forecast", "load") if role in values
+        role: values[role]
+        for role in ("error", "actual", "forecast", "day_ahead", "load")
+        if role in values
     }
     record = pd.DataFrame({**columns, "valid": laid.valid}, index=laid.index)
     record.attrs = labels(laid, files, inputs, notes)
@@ -218,7 +235,7 @@ def _pieces(
 ) -> list[pieces.Piece]:
     kept = times != INVALID
     filled = kept & ~np.isnan(values)
-    if role in ("forecast", "load") and 1 < filled.sum() <= (kept.sum() + 1) // 2:
+    if role in ("forecast", *grid.OPTIONAL) and 1 < filled.sum() <= (kept.sum() + 1) // 2:
         # An hourly forecast in a finer table leaves the rows between empty.
         spacings = np.diff(np.sort(times[filled]))
         if (spacings == pieces.usual_step(times[filled])).mean() > 0.9:

@@ -48,16 +48,25 @@ def subjects(name: str) -> frozenset[str]:
 
 
 def choose(
-    source: str, names: list[str], given: Mapping[str, tuple[str, ...]], forecast_apart: bool
+    source: str,
+    names: list[str],
+    given: Mapping[str, tuple[str, ...]],
+    apart: set[str],
+    needs_forecast: bool,
 ) -> Roles:
-    """The columns for each role: those that the user named, then those whose names are clear."""
+    """The columns for each role but those `apart`: as the user named, or as their names say."""
     roles = {role: _named(source, names, role, wanted) for role, wanted in given.items() if wanted}
     if "soc" in roles:
         return roles
     taken = {name for found in roles.values() for name in found}
     free = [name for name in names if name not in taken and not _NOT_POWER.search(name)]
     if "error" not in roles:
-        roles.update(_guess(source, free, roles, forecast_apart))
+        alone = (
+            not needs_forecast
+            and not roles.get("forecast")
+            and "forecast" not in map(role_of, free)
+        )
+        roles.update(_guess(source, free, roles, alone or "forecast" in apart))
     if not roles.keys() & {"actual", "error"}:
         raise InputError(
             f"{source}: found no forecast or error among {quoted(names)}. Name the columns "
@@ -65,35 +74,45 @@ def choose(
         )
     taken = {name for found in roles.values() for name in found}
     loads = [n for n in free if n not in taken and subjects(n) == {"load"} and _is_measured(n)]
-    if "load" not in roles and len(loads) == 1:
+    if "load" not in {*roles, *apart} and len(loads) == 1:
         roles["load"] = loads
     return roles
 
 
-def choose_forecast(
-    source: str, names: list[str], wanted: tuple[str, ...], actual: list[str]
-) -> list[str]:
-    """The forecast in a file of its own: as named, headed as one, or headed like the actual."""
+def choose_apart(
+    source: str, names: list[str], role: str, wanted: tuple[str, ...], actual: list[str]
+) -> Roles:
+    """A series in a file of its own: as named, headed as one, or headed like the actual."""
     if wanted:
-        return _named(source, names, "forecast", wanted)
+        return {role: _named(source, names, role, wanted)}
     free = [name for name in names if not _NOT_POWER.search(name)]
+    if role == "load":
+        return {
+            role: [
+                _only(source, _actuals(list(filter(_is_measured, free)), ["load"]) or names, role)
+            ]
+        }
     if headed := _matching([name for name in free if role_of(name) == "forecast"], actual):
-        return [_only(source, headed, "forecast")]
+        return {role: [_only(source, headed, role)]}
     alike = [fitting(free, name) or fitting(free, without_unit(name)) for name in actual]
-    if all(len(found) == 1 for found in alike):
-        return [found[0] for found in alike]
-    return [_only(source, _matching(_likely_power(free), actual) or names, "forecast")]
+    if alike and all(len(found) == 1 for found in alike):
+        return {role: [found[0] for found in alike]}
+    return {role: [_only(source, _matching(_likely_power(free), actual) or names, role)]}
 
 
 def _named(source: str, names: list[str], role: str, wanted: tuple[str, ...]) -> list[str]:
-    found = []
+    found, flag = [], "--" + role.replace("_", "-")
     for part in wanted:
         # A forecast's name often contains the actual's.
         fits = fitting(names, part)
-        clear = [name for name in fits if (role_of(name) == "forecast") == (role == "forecast")]
-        found.append(clear[0] if len(clear) == 1 else find_column(source, names, part, f"--{role}"))
+        clear = [
+            name
+            for name in fits
+            if (role_of(name) == "forecast") == (role in ("forecast", "day_ahead"))
+        ]
+        found.append(clear[0] if len(clear) == 1 else find_column(source, names, part, flag))
     if len(set(found)) < len(found):
-        raise InputError(f"{source}: --{role} names the same column twice: {quoted(found)}.")
+        raise InputError(f"{source}: {flag} names the same column twice: {quoted(found)}.")
     return found
 
 
@@ -169,6 +188,7 @@ def _rest(name: str) -> list[str]:
 
 
 def _only(source: str, names: list[str], role: str, partners: list[str] | None = None) -> str:
+    role = role.replace("_", "-")
     if len(names) == 1 and (not partners or _matching(names, partners)):
         return names[0]
     if not names:

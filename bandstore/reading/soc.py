@@ -16,7 +16,7 @@ def read_soc(*sources: Source, soc: str, **keywords: Any) -> pd.DataFrame:
     """The columns `soc`, as a share, and `valid`. A percentage is recognised."""
     files, options = list(sources), as_options({"soc": soc}, **keywords)
     notes: list[str] = []
-    inputs = gather(files, [], options, notes)
+    inputs = gather(files, {}, options, notes)
     (name, *_) = inputs[0].gives.values()
     if unit := units.named_in(name):
         raise InputError(f'"{name}" is in {unit.name}. Divide it by the rated energy first.')

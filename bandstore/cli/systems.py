@@ -1,0 +1,187 @@
+"""Commands that schedule a whole system: `schedule` and `stages`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import scheduling
+from bandstore import files, plot
+from bandstore.cli.choices import BandOptions, CatalogOption, WorkerOptions, amounts, numbers
+from bandstore.cli.output import Answer, OutputOptions, interruptible
+from bandstore.cli.source import RecordOptions
+from bandstore.quantities import spell
+from bandstore.reading.options import as_moment
+from decomp.bands import as_bank
+from scheduling import DemandResponse, PowerSystem, Store
+from scheduling.commitment.system import CHAPTER_5
+from sizing import load_catalog
+
+
+@dataclass(frozen=True)
+class SystemOptions:
+    """The system, and the solver."""
+
+    system: Annotated[
+        Path | None, Option(metavar="FILE.toml", help="In place of the dissertation's.")
+    ] = None
+    storage: Annotated[
+        list[str] | None,
+        Option(metavar="NAME:UNITS", help="In place of the system's stores. Repeatable."),
+    ] = None
+    catalog: CatalogOption = None
+    load_file: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A file of the load. Repeatable.")
+    ] = None
+    solver: Annotated[str, Option(metavar="NAME", help="A mixed-integer solver of CVXPY.")] = (
+        "HIGHS"
+    )
+    gap: Annotated[float, Option(metavar="SHARE", help="How near the optimum will do.")] = 0.01
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each week or day.")] = 20
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*filter(None, [self.system, self.catalog]), *(self.load_file or ())]
+
+    def chosen(self, default: PowerSystem) -> tuple[PowerSystem, scheduling.Solver]:
+        catalog = load_catalog(self.catalog)
+        system = scheduling.load_system(self.system, catalog) if self.system else default
+        stores = (
+            list(system.stores)
+            if self.system
+            else [replace(x, technology=catalog[x.name]) for x in system.stores]
+        )
+        if self.storage:
+            pairs = (
+                text.rpartition(":")[::2] if ":" in text else (text, "1") for text in self.storage
+            )
+            stores = [
+                Store(catalog[name], numbers("--storage", units, 1)[0]) for name, units in pairs
+            ]
+        solver = scheduling.Solver(
+            name=self.solver, gap=self.gap, time_limit_seconds=self.time_limit
+        )
+        return replace(system, stores=stores), solver
+
+
+def schedule(
+    source: RecordOptions,
+    parts: SystemOptions,
+    pool: WorkerOptions,
+    output: OutputOptions,
+    scale: Annotated[float, Option(metavar="FACTOR", help="On both wind and load.")] = 1.0,
+    weeks: Annotated[str | None, Option(metavar="LIST", help="From 1, such as 8:11. [all]")] = None,
+    demand_response: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="The most of the load that can be cut; 0 for none."),
+    ] = None,
+) -> None:
+    """Schedule thermal units, storage and demand response for least wind spill.
+
+    Stores and demand response are added one at a time, each starting from the schedule before.
+    With --out, finished weeks are kept, and a later run resumes.
+    """
+    system, solver = parts.chosen(PowerSystem())
+    if demand_response is not None:
+        terms = system.demand_response or DemandResponse()
+        least = min(terms.min_share, abs(demand_response))
+        sized = (
+            replace(terms, max_share=demand_response, min_share=least) if demand_response else None
+        )
+        system = replace(system, demand_response=sized)
+    keywords: dict[str, Any] = {
+        "scale": scale,
+        "solver": solver,
+        "weeks": weeks and amounts("--weeks", weeks),
+    }
+    record = source.read(load_file=parts.load_file, needs_forecast=False)
+    kept, done, result = files.Folder(output.out / "weeks") if output.out else None, {}, None
+    with pool.open() as workers, interruptible():
+        for name, scenario in _scenarios(system):
+            result = scheduling.schedule(
+                record, scenario, start_from=result, kept=kept, workers=workers, **keywords
+            )
+            done[name] = result
+    assert result is not None
+    solved = result.weeks["spill_mwh"].notna()
+    answer = Answer(
+        shown=[
+            result.weeks,
+            *(f"Spill, {name}: {spell('spill_mwh', x.spill_mwh)}" for name, x in done.items()),
+        ],
+        data={
+            "spill_mwh": result.spill_mwh,
+            "weeks": result.weeks,
+            "scenarios": {name: each.spill_mwh for name, each in done.items()},
+        },
+        notes=result.notes,
+        tables={"schedule": result.dispatch, "weeks": result.weeks},
+        figures={"scenarios": partial(plot.scenarios, done), "week": partial(plot.week, result)}
+        if solved.any()
+        else {},
+        failed=not solved.all(),
+    )
+    output.deliver(answer, record, [*source.paths, *parts.paths])
+
+
+def _scenarios(system: PowerSystem) -> Iterator[tuple[str, PowerSystem]]:
+    yield "thermal alone", PowerSystem(thermal=system.thermal)
+    for count, store in enumerate(system.stores, start=1):
+        yield (
+            f"+ {store.units:g} {store.name}",
+            PowerSystem(thermal=system.thermal, stores=system.stores[:count]),
+        )
+    if system.demand_response:
+        yield "+ demand response", system
+
+
+def stages(
+    source: RecordOptions,
+    parts: SystemOptions,
+    settings: BandOptions,
+    pool: WorkerOptions,
+    output: OutputOptions,
+    method: Annotated[str, Option(metavar="NAME", help="haar, dft, trailing or none.")] = "haar",
+    day_ahead: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="The day-ahead forecast. Repeat to add columns up."),
+    ] = None,
+    day_ahead_file: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A file of it. Repeatable.")
+    ] = None,
+) -> None:
+    """Plan each day ahead, then update the stores hour-ahead and in real time.
+
+    The first --storage is the fast store and the second the bulk one. With no file, it runs a week
+    of the synthetic record.
+    """
+    (system, solver), bank = parts.chosen(CHAPTER_5), as_bank(settings.method(method))
+    start, end = as_moment("--start", source.start), as_moment("--end", source.end)
+    if not source.files and start is None and end is None:
+        start, end = "2030-01-03", "2030-01-10"
+    # The days before --start give the predictors their history.
+    more = {"day_ahead": day_ahead, "day_ahead_file": day_ahead_file, "load_file": parts.load_file}
+    record = replace(source, start=None, end=None).read(**more, needs_forecast=False)
+    with pool.open() as workers, interruptible():
+        result = scheduling.stages(
+            record, system, method=bank, start=start, end=end, solver=solver, workers=workers
+        )
+    answer = Answer(
+        shown=[
+            result.cases.reset_index(),
+            f"{bank.name} uses {'' if bank.foresight else 'no '}foresight.",
+        ],
+        data={
+            "cases": result.cases.to_dict("index"),
+            "method": bank.name,
+            "foresight": bank.foresight,
+        },
+        notes=result.notes,
+        tables={"cases": result.cases, **{f"trace_{case}": x for case, x in result.traces.items()}},
+        figures={"stages": partial(plot.stages, result)},
+    )
+    ran = record.loc[result.traces["updated"].index]
+    output.deliver(answer, ran, [*source.paths, *parts.paths, *(day_ahead_file or ())])

@@ -1,0 +1,119 @@
+"""Figures of a whole system's schedule."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bandstore.plot import canvas
+from bandstore.quantities import quantity
+from decomp.checks import InputError
+from scheduling import Schedule, Stages
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_THERMAL, _WIND = ("#555555", "#888888", "#BBBBBB", "#DDCC77"), "#88CCEE"
+
+
+def week(schedule: Schedule, ax: Axes | None = None, *, week: int | None = None) -> Axes:
+    """One week's dispatch, stacked: by default the week with the most spill."""
+    solved = schedule.weeks.dropna(subset="spill_mwh").set_index("week")
+    if solved.empty or (week is not None and week not in solved.index):
+        raise InputError(f"There is no schedule for that week, only for {solved.index.tolist()}.")
+    week = week or solved["spill_mwh"].idxmax()
+    rows, system = schedule.dispatch[schedule.dispatch["week"] == week], schedule.system
+    (panel,) = canvas.panels(ax, (10, 5))
+    stores = [
+        (x.name, rows[f"{x.name}_mw"], canvas.FAST if x.daily_return else canvas.BULK)
+        for x in system.stores
+    ]
+    layers = [
+        *(
+            (x.name, rows[f"{x.name}_mw"], colour)
+            for x, colour in zip(system.thermal, cycle(_THERMAL))
+        ),
+        *((name, -power.clip(upper=0), colour) for name, power, colour in stores),
+        ("wind used", rows["wind_mw"] - rows["spill_mw"], _WIND),
+        ("wind spilled", rows["spill_mw"], canvas.RESIDUAL),
+    ]
+    names, powers, colours = zip(*layers, strict=True)
+    panel.stackplot(
+        rows.index, powers, labels=list(map(canvas.literal, names)), colors=colours, linewidth=0
+    )
+    if stores:
+        panel.stackplot(
+            rows.index,
+            [-x.clip(lower=0) for _, x, _ in stores],
+            colors=[c for *_, c in stores],
+            linewidth=0,
+        )
+    panel.plot(rows["load_mw"], color="black", linewidth=1, label="load")
+    if system.demand_response:
+        moved = rows["load_mw"] - rows["reduction_mw"] + rows["rebound_mw"]
+        panel.plot(moved, color="black", linewidth=1, linestyle=":", label="with demand response")
+    panel.set_ylabel("power (MW), charging below zero")
+    panel.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), reverse=True)
+    canvas.time_axis(panel, rows.index)
+    remark = (
+        f"{solved['status'][week].replace('_', ' ')}, gap {solved['gap'][week]:.1%}; uses foresight"
+    )
+    canvas.title(panel, f"Dispatch in week {week}", [remark], schedule.weeks.attrs["synthetic"])
+    return panel
+
+
+def scenarios(schedules: Mapping[str, Schedule], ax: Axes | None = None) -> Axes:
+    """Spill by scenario, beside what the stores lose."""
+    sums = np.array(
+        [x.weeks[["spill_mwh", "loss_mwh"]].sum(skipna=False) for x in schedules.values()]
+    )
+    synthetic = any(x.weeks.attrs["synthetic"] for x in schedules.values())
+    parts = {"spill": canvas.RESIDUAL, "lost in storage": canvas.ERROR}
+    return _bars(
+        ax, list(schedules), sums, parts, "Spill by scenario", ["uses foresight"], synthetic
+    )
+
+
+def stages(result: Stages, ax: Axes | None = None) -> Axes:
+    """Spill, back-up and the generators' slow bands in each case of `stages`."""
+    cases, facts = result.cases, result.cases.attrs
+    parts = {
+        "spill": canvas.RESIDUAL,
+        "back-up": canvas.ERROR,
+        "handed to generators": canvas.GENERATOR,
+    }
+    sums = cases[["spill_mwh", "backup_mwh", "generator_mwh"]].to_numpy()
+    remark = f"{facts['method']} uses {'' if facts['foresight'] else 'no '}foresight"
+    names = [case.replace("_", " ") for case in cases.index]
+    return _bars(ax, names, sums, parts, "Day-ahead to real time", [remark], facts["synthetic"])
+
+
+def _bars(
+    ax: Axes | None,
+    names: list[str],
+    mwh: np.ndarray,
+    parts: dict[str, str],
+    heading: str,
+    remarks: list[str],
+    synthetic: bool,
+) -> Axes:
+    (panel,) = canvas.panels(ax, (8, 1.8 + 0.3 * mwh.size))
+    shown, height = quantity("energy_mwh", mwh.ravel()), 0.8 / len(parts)
+    for i, (label, colour) in enumerate(parts.items()):
+        bars = panel.barh(
+            np.arange(len(names)) + i * height,
+            np.nan_to_num(mwh[:, i]) / shown.scale,
+            height,
+            color=colour,
+            label=label,
+        )
+        panel.bar_label(bars, [shown.number(value) for value in mwh[:, i]], fontsize=8, padding=2)
+    panel.set_yticks(np.arange(len(names)) + 0.4 - height / 2, list(map(canvas.literal, names)))
+    panel.invert_yaxis()
+    panel.set(xlabel=shown.label, xmargin=0.1)
+    panel.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    canvas.title(panel, heading, remarks, synthetic)
+    return panel

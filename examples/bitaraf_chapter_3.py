@@ -1,0 +1,58 @@
+"""Chapter 3 of H. Bitaraf's dissertation (Virginia Tech, 2016): our spill beside the published.
+
+python examples/bitaraf_chapter_3.py BPA_2013_FILE...
+
+The year takes a quarter of an hour on two cores. With no files it runs the first three scenarios
+on one synthetic week, whose figures cannot be compared.
+"""
+
+import sys
+from dataclasses import replace
+
+import bandstore as bs
+
+record = bs.read(*sys.argv[1:]) if sys.argv[1:] else bs.synthetic_record(days=7)
+print(*record.attrs["notes"], sep="\n")
+
+nas, caes, response = bs.Store("nas"), bs.Store("caes"), bs.DemandResponse()
+large_caes = replace(caes.technology, power_mw=600)
+nuclear, coal, gas = bs.PowerSystem().thermal
+more_gas = [nuclear, replace(coal, capacity_share=0.32), replace(gas, capacity_share=0.48)]
+
+# Each scenario with its published GWh, and the poorer one that it starts from.
+scenarios = {
+    "none": ({}, 952, None),
+    "1 NaS": ({"stores": [nas]}, 912, "none"),
+    "1 CAES": ({"stores": [caes]}, 655, "none"),
+    "2 CAES": ({"stores": [bs.Store("caes", 2)]}, 436, "1 CAES"),
+    "2 NaS": ({"stores": [bs.Store("nas", 2)]}, 873, "1 NaS"),
+    "1 lead-acid": ({"stores": [bs.Store("lead-acid")]}, 923, "none"),
+    "2 lead-acid": ({"stores": [bs.Store("lead-acid", 2)]}, 894, "1 lead-acid"),
+    "600 MW CAES": ({"stores": [bs.Store(large_caes)]}, 491, "1 CAES"),
+    "CAES and NaS": ({"stores": [caes, nas]}, 623, "1 CAES"),
+    "ten points of coal to gas": ({"thermal": more_gas}, 552, None),
+    "2 adjustable pumped hydro": (
+        {"stores": [bs.Store("pumped-hydro-adjustable", 2)]},
+        280,
+        "none",
+    ),
+    "2 fixed pumped hydro": ({"stores": [bs.Store("pumped-hydro-fixed", 2)]}, 321, "none"),
+    "demand response": ({"demand_response": response}, 847, "none"),
+    "demand response and NaS": ({"demand_response": response, "stores": [nas]}, 810, "1 NaS"),
+    "demand response and CAES": ({"demand_response": response, "stores": [caes]}, 569, "1 CAES"),
+}
+
+done = {}
+print(f"{'GWh':26} published  ours  bound  weeks within 1 %")
+for name in list(scenarios)[: None if sys.argv[1:] else 3]:
+    parts, published, poorer = scenarios[name]
+    done[name] = result = bs.schedule(
+        record,
+        bs.PowerSystem(**parts),
+        scale=1.24,
+        solver=bs.Solver(time_limit_seconds=8),
+        start_from=done.get(poorer),
+    )
+    spill, bound = result.spill_mwh / 1000, result.weeks["bound_mwh"].sum() / 1000
+    solved = (result.weeks["status"] == "optimal").sum()
+    print(f"{name:26} {published:9} {spill:5.0f} {bound:6.0f} {solved:6}", flush=True)

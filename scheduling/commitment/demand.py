@@ -1,0 +1,131 @@
+"""The constraints of demand response (Eq. 3-2 to 3-14). Powers are shares of the peak load."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from scheduling.commitment.horizon import Horizon, window
+from scheduling.commitment.system import DemandResponse, whole_steps
+
+
+@dataclass(frozen=True, eq=False)
+class Responding:
+    """The cut and the rebound, whether an event is `active`, and where events start and stop."""
+
+    terms: DemandResponse
+    horizon: Horizon
+    reduction: Any
+    rebound: Any
+    active: Any
+    starts: Any
+    stops: Any
+
+    def steps(self, hours: float) -> int:
+        return whole_steps(hours, self.horizon.step_hours)
+
+    @cached_property
+    def rebounding(self) -> Any:
+        return window(self.stops, self.steps(self.terms.rebound_hours))
+
+    @property
+    def load(self) -> np.ndarray:
+        return self.horizon.load_mw / self.horizon.peak_mw
+
+
+def constraints(response: Responding) -> list[Any]:
+    return [
+        *events(response),
+        *sizes(response),
+        *ramp_limits(response),
+        *least_duration(response),
+        *longest_duration(response),
+        *recovery(response),
+        *daily_count(response),
+        *weekly_count(response),
+        *rebound_energy(response),
+    ]
+
+
+def _from_zero(values: Any) -> Any:
+    return cp.diff(cp.hstack([0, values]))
+
+
+def events(response: Responding) -> list[Any]:
+    """An event and its rebound do not overlap another, and end within the horizon."""
+    active = response.active
+    return [
+        response.starts - response.stops == _from_zero(active),
+        response.stops <= cp.hstack([0, active[:-1]]),
+        active + response.rebounding <= 1,
+        active[-min(response.steps(response.terms.rebound_hours), active.size) :] == 0,
+    ]
+
+
+def sizes(response: Responding) -> list[Any]:
+    terms, found = response.terms, []
+    for power, on in (
+        (response.reduction, response.active),
+        (response.rebound, response.rebounding),
+    ):
+        load = cp.multiply(response.load, on)
+        found += [power >= terms.min_share * load, power <= terms.max_share * load]
+    return found
+
+
+def ramp_limits(response: Responding) -> list[Any]:
+    terms = response.terms
+    most = (
+        terms.max_share * response.load * 60 * response.horizon.step_hours / terms.response_minutes
+    )
+    powers = response.reduction, response.rebound
+    return [sign * _from_zero(power) <= most for power in powers for sign in (1, -1)]
+
+
+def least_duration(response: Responding) -> list[Any]:
+    return [window(response.starts, response.steps(response.terms.min_hours)) <= response.active]
+
+
+def longest_duration(response: Responding) -> list[Any]:
+    steps = math.floor(response.terms.max_hours / response.horizon.step_hours + 1e-9)
+    return [response.active <= (window(response.starts, steps) if steps else 0)]
+
+
+def recovery(response: Responding) -> list[Any]:
+    return [
+        window(response.stops, response.steps(response.terms.recovery_hours)) <= 1 - response.active
+    ]
+
+
+def daily_count(response: Responding) -> list[Any]:
+    a_day, most = response.horizon.steps_a_day, response.terms.events_a_day
+    return [
+        cp.sum(response.starts[i : i + a_day]) <= most
+        for i in range(0, len(response.horizon), a_day)
+    ]
+
+
+def weekly_count(response: Responding) -> list[Any]:
+    return [cp.sum(response.starts) <= response.terms.events_a_week]
+
+
+def rebound_energy(response: Responding) -> list[Any]:
+    terms = response.terms
+    owing = terms.rebound_ratio * response.reduction - response.rebound
+    if not terms.exact_rebound:
+        return [cp.sum(owing) >= 0]
+    # What is still to rebound must be nothing by each rebound's last step.
+    owed = cp.Variable(len(response.horizon), nonneg=True)
+    most = (
+        terms.rebound_ratio
+        * terms.max_share
+        * response.load.max()
+        * response.steps(terms.max_hours)
+    )
+    return [
+        _from_zero(owed) == owing,
+        owed <= most * cp.hstack([response.rebounding[1:], 0]) + most * response.active,
+    ]

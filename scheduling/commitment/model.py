@@ -1,0 +1,119 @@
+"""One horizon as a mixed-integer programme, or as its relaxation."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from decomp.signal import Floats
+from scheduling.commitment import demand, storage, thermal
+from scheduling.commitment.horizon import Horizon
+from scheduling.commitment.system import DemandResponse, PowerSystem, Store, ThermalUnit
+from sizing import linear
+
+MISMATCH_COST, END_COST = 10.0, 2.0
+"""In MWh of spill: for a MWh by which supply misses load, and by which a store misses half full."""
+
+
+class Model:
+    """Least spill (Eq. 3-46), in MWh.
+
+    Parameters
+    ----------
+    integer
+        Whether the switches are binary. Each can be held to given values by `hold`.
+    elastic
+        Let supply miss the load, at a cost.
+    """
+
+    def __init__(
+        self, system: PowerSystem, horizon: Horizon, *, integer: bool, elastic: bool
+    ) -> None:
+        self.horizon, self._integer = horizon, integer
+        self.switches: dict[tuple[str, str], Any] = {}
+        self._limits: dict[tuple[str, str], tuple[Any, Any]] = {}
+        self._constraints: list[Any] = []
+        self._columns: dict[str, Any] = {}
+        self._cost: Any = 0
+        self.effort: Any = 0
+
+        peak, steps = horizon.peak_mw, len(horizon)
+        spill = peak * cp.Variable(steps, bounds=[0, np.maximum(horizon.wind_mw, 0) / peak])
+        self._columns["spill_mw"] = spill
+        supply = horizon.wind_mw - spill + sum(self._thermal(unit) for unit in system.thermal)
+        use = horizon.load_mw + sum(self._store(store) for store in system.stores)
+        if system.demand_response:
+            use = use + self._response(system.demand_response)
+        if elastic:
+            shortage, excess = (peak * cp.Variable(steps, nonneg=True) for _ in range(2))
+            self._columns |= {"shortage_mw": shortage, "excess_mw": excess}
+            self._cost += MISMATCH_COST * horizon.step_hours * cp.sum(shortage + excess)
+            supply = supply + shortage - excess
+        self._constraints.append((supply - use) / peak == 0)
+        self.cost = self._cost + horizon.step_hours * cp.sum(spill)
+        self.problem = self.minimising(self.cost)
+
+    def minimising(self, cost: Any) -> Any:
+        return cp.Problem(cp.Minimize(cost), self._constraints)
+
+    def hold(self, values: dict[tuple[str, str], Floats]) -> None:
+        """Fix these switches where their values are not NaN, and free all else."""
+        for key, (low, high) in self._limits.items():
+            held = values.get(key, np.full(len(self.horizon), np.nan))
+            low.value, high.value = np.nan_to_num(held, nan=0), np.nan_to_num(held, nan=1)
+
+    def table(self) -> pd.DataFrame:
+        """The solution, with a column for each power and each state of charge."""
+        horizon = self.horizon
+        found = {name: expression.value for name, expression in self._columns.items()}
+        table = pd.DataFrame(
+            {"load_mw": horizon.load_mw, "wind_mw": horizon.wind_mw, **found}, horizon.index
+        )
+        return table.where(table.abs() > 1e-9, 0.0)
+
+    def _switch(self, name: str, mode: str) -> Any:
+        steps = len(self.horizon)
+        if self._integer:
+            switch = cp.Variable(steps, boolean=True)
+            # Parameters keep the problem the same, so that one solution can start the next.
+            low, high = self._limits[name, mode] = cp.Parameter(steps), cp.Parameter(steps)
+            self._constraints += [switch >= low, switch <= high]
+        else:
+            switch = cp.Variable(steps, bounds=[0, 1])
+        self.switches[name, mode] = switch
+        return switch
+
+    def _thermal(self, unit: ThermalUnit) -> Any:
+        switched = thermal.can_be_off(unit, self.horizon)
+        on = self._switch(unit.name, "on") if switched else 1
+        running = thermal.Running(
+            unit, self.horizon, cp.Variable(len(self.horizon), bounds=[0, 1]), on
+        )
+        self._constraints += thermal.constraints(running)
+        self._columns[f"{unit.name}_mw"] = running.power_mw
+        self.effort += switched * self.horizon.step_hours * cp.sum(running.power_mw)
+        return running.power_mw
+
+    def _store(self, store: Store) -> Any:
+        horizon = self.horizon
+        flow = linear.flow(store.technology, store.units, len(horizon), horizon.step_hours)
+        modes = self._switch(store.name, "charging"), self._switch(store.name, "discharging")
+        self._constraints += storage.constraints(storage.Storing(store, horizon, flow, *modes))
+        self._columns |= {f"{store.name}_mw": flow.net_mw, f"{store.name}_soc": flow.soc[1:]}
+        self.effort += 0.1 * flow.power_mw * horizon.step_hours * cp.sum(sum(modes))
+        if store.name in horizon.handovers:
+            missed = cp.abs(flow.soc[-1] - store.technology.initial_soc)
+            self._cost += END_COST * flow.energy_mwh * missed
+        return flow.net_mw
+
+    def _response(self, terms: DemandResponse) -> Any:
+        steps, peak = len(self.horizon), self.horizon.peak_mw
+        reduction, rebound, starts, stops = (cp.Variable(steps, nonneg=True) for _ in range(4))
+        active = self._switch("reduction", "active")
+        self._constraints += demand.constraints(
+            demand.Responding(terms, self.horizon, reduction, rebound, active, starts, stops)
+        )
+        self.effort += 0.1 * peak * self.horizon.step_hours * terms.max_share * cp.sum(active)
+        self._columns |= {"reduction_mw": peak * reduction, "rebound_mw": peak * rebound}
+        return peak * (rebound - reduction)

@@ -1,0 +1,103 @@
+"""From a relaxed solution to switches that a schedule can start from."""
+
+import numpy as np
+import pandas as pd
+
+from decomp.signal import Floats
+from scheduling.commitment.system import DemandResponse, Store, ThermalUnit, whole_steps
+
+TRACE = 1e-6
+
+
+def runs(flags: np.ndarray) -> list[tuple[int, int]]:
+    """The start and the end, exclusive, of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def commitment(unit: ThermalUnit, relaxed: pd.DataFrame, step_hours: float) -> Floats:
+    """On wherever the relaxation used the unit, and for as long as its least times then need."""
+    on = relaxed[f"{unit.name}_mw"].to_numpy() > TRACE
+    windy = np.append(
+        0,
+        (relaxed["spill_mw"] > TRACE).cumsum()
+        + 1e-6 * (relaxed["wind_mw"] - relaxed["load_mw"]).cumsum(),
+    )
+    up, down = (
+        whole_steps(hours, step_hours) for hours in (unit.min_up_hours, unit.min_down_hours)
+    )
+    for start, stop in runs(on):
+        if start > 0 and stop < len(on) and stop - start < up:
+            firsts = np.arange(max(0, stop - up), start + 1)
+            first = firsts[(windy[np.minimum(firsts + up, len(on))] - windy[firsts]).argmin()]
+            on[first : first + up] = True
+    for start, stop in runs(~on):
+        if start > 0 and stop < len(on) and stop - start < down:
+            on[start:stop] = True
+    return on.astype(float)
+
+
+def modes(
+    store: Store, charging: Floats, discharging: Floats, soc: Floats, step_hours: float
+) -> tuple[Floats, Floats]:
+    """Modes that keep the charge near the relaxation's, with few reversals.
+
+    A relaxation shares steps between the modes, to lose energy while wind is spilled. A real store
+    does that by turns.
+    """
+    unit = store.technology
+    idle = unit.idle_steps(60 * step_hours)
+    full_step = unit.power_mw * step_hours / unit.energy_mwh
+    gain, drain = full_step * unit.charge_efficiency, full_step / unit.discharge_efficiency
+    shared = np.minimum(charging, discharging) > TRACE
+    mode = np.sign(np.round(charging - discharging, 6))
+    for start, stop in runs(shared):
+        level, way = (
+            soc[start - 1] if start else unit.initial_soc,
+            mode[start - 1] or 1 if start else 1,
+        )
+        for t in range(start, stop):
+            left = stop - t - 1
+            after = level + (gain if way > 0 else -drain)
+            # Carry on for as long as there is room, and the stretch's last charge stays in reach.
+            reach = (
+                after - left * drain - gain / 2 <= soc[stop - 1] <= after + left * gain + drain / 2
+            )
+            if not (unit.soc_min <= after <= unit.soc_max and reach):
+                way = -way
+            mode[t], level = way, level + (gain if way > 0 else -drain)
+    last = -len(mode)
+    for t in np.flatnonzero(mode).tolist():
+        if last >= 0 and mode[t] != mode[last] and t - last <= idle:
+            mode[t] = 0
+        else:
+            last = t
+    return (mode > 0).astype(float), (mode < 0).astype(float)
+
+
+def events(terms: DemandResponse, relaxed: pd.DataFrame, step_hours: float) -> Floats:
+    """The events that hold the most of the relaxation's cuts and rebounds, the best first."""
+    steps, a_day = len(relaxed), round(24 / step_hours)
+    least, after, rest = (
+        whole_steps(x, step_hours)
+        for x in (terms.min_hours, terms.rebound_hours, terms.recovery_hours)
+    )
+    cut, back = (np.append(0, relaxed[name].cumsum()) for name in ("reduction_mw", "rebound_mw"))
+    worth = {
+        (start, stop): min(cut[stop] - cut[start], back[stop + after] - back[stop])
+        + 0.2 * (back[stop + after] - back[stop] + cut[stop] - cut[start])
+        for length in range(least, int(terms.max_hours / step_hours + 1e-9) + 1)
+        for start, stop in enumerate(range(length, steps - after + 1))
+    }
+    chosen: list[tuple[int, int]] = []
+    apart, active = max(after, rest), np.zeros(steps)
+    for start, stop in sorted(worth, key=worth.__getitem__, reverse=True):
+        if len(chosen) == terms.events_a_week or worth[start, stop] < TRACE:
+            break
+        that_day = sum(first // a_day == start // a_day for first, _ in chosen)
+        if that_day < terms.events_a_day and all(
+            start >= b + apart or a >= stop + apart for a, b in chosen
+        ):
+            chosen.append((start, stop))
+            active[start:stop] = 1
+    return active

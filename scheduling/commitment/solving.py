@@ -1,0 +1,200 @@
+"""Solve one horizon: a bound from the relaxation, a schedule from rounding it, then the search."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from decomp.checks import check_number, unknown
+from scheduling.commitment import rounding
+from scheduling.commitment.audit import broken_rules
+from scheduling.commitment.horizon import Horizon
+from scheduling.commitment.system import PowerSystem
+from sizing import linear
+
+SMALL_MWH = 100.0
+"""The gap of a smaller cost is taken as a share of this."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """A mixed-integer solver of CVXPY, the relative gap that will do, and the seconds it may take.
+
+    The gap and the limit reach HiGHS, SciPy, Gurobi, CPLEX and SCIP. Others run to their own.
+    """
+
+    name: str = "HIGHS"
+    gap: float = 0.01
+    time_limit_seconds: float = 20.0
+
+    def __post_init__(self) -> None:
+        check_number("gap", self.gap, at_least=0, below=1)
+        check_number("time_limit_seconds", self.time_limit_seconds, above=0)
+
+    def check_installed(self) -> None:
+        from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
+
+        if self.name.upper() not in INSTALLED_MI_SOLVERS:
+            raise unknown("or uninstalled solver", self.name, INSTALLED_MI_SOLVERS)
+
+    def solve(self, problem: Any, seconds: float, gap: float) -> str:
+        options: dict[str, dict[str, Any]] = {
+            "HIGHS": {
+                "time_limit": seconds,
+                "mip_rel_gap": gap,
+                "mip_abs_gap": gap * SMALL_MWH,
+                "threads": 1,
+            },
+            "SCIPY": {"scipy_options": {"time_limit": seconds, "mip_rel_gap": gap}},
+            "GUROBI": {"TimeLimit": seconds, "MIPGap": gap},
+            "CPLEX": {"cplex_params": {"timelimit": seconds, "mip.tolerances.mipgap": gap}},
+            "SCIP": {"scip_params": {"limits/time": seconds, "limits/gap": gap}},
+        }
+        return linear.solve(
+            problem, self.name.upper(), warm_start=True, **options.get(self.name.upper(), {})
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A schedule that passed the audit, if one was found.
+
+    Attributes
+    ----------
+    status
+        `optimal`: within the gap. `time_limit`: the best found. With no schedule: `infeasible`,
+        or `no_solution`.
+    bound_mwh
+        No schedule costs less.
+    """
+
+    table: pd.DataFrame | None
+    status: str
+    cost_mwh: float = math.nan
+    bound_mwh: float = math.nan
+    note: str = ""
+
+    @property
+    def gap(self) -> float:
+        return (
+            max(self.cost_mwh - self.bound_mwh, 0) / max(self.cost_mwh, SMALL_MWH)
+            + 0 * self.cost_mwh
+        )
+
+
+def solve(
+    system: PowerSystem,
+    horizon: Horizon,
+    solver: Solver,
+    start: pd.DataFrame | None = None,
+    elastic: bool = False,
+) -> Outcome:
+    """The least-spill schedule. It is no worse than `start`, if that suits this system."""
+    from scheduling.commitment.model import Model
+
+    deadline = time.monotonic() + solver.time_limit_seconds
+    relaxed = Model(system, horizon, integer=False, elastic=elastic)
+    status = solver.solve(relaxed.problem, 3600, 0)
+    if status not in linear.SOLVED:
+        return _failure(system, horizon, solver, status, elastic)
+    bound = max(0.0, float(relaxed.cost.value))
+    best = Outcome(
+        None, "no_solution", bound_mwh=bound, note="No schedule was found in the time allowed."
+    )
+    if start is not None and not broken_rules(system, horizon, start):
+        best = Outcome(start, "time_limit", start["spill_mw"].sum() * horizon.step_hours, bound)
+
+    model = Model(system, horizon, integer=True, elastic=elastic)
+    attempts = _attempts(system, relaxed, solver)
+    for count, held in enumerate(attempts):
+        seconds = deadline - time.monotonic()
+        if best.gap <= solver.gap or (seconds <= 0 and count):
+            break
+        model.hold(held)
+        # A held problem's own gap is against a bound that may be higher than the true one.
+        status = solver.solve(
+            model.problem, max(seconds * (0.7 if held else 1), 1.0), solver.gap / (2 if held else 1)
+        )
+        if not held and status.startswith("infeasible"):
+            return _failure(system, horizon, solver, status, elastic)
+        if not held:
+            bound = max(bound, _proven_bound(model, status, solver))
+        table, cost = best.table, best.cost_mwh
+        # At a time limit a solver may hand back a point that is no schedule.
+        solved = model.cost.value is not None and not broken_rules(system, horizon, model.table())
+        if solved and not model.cost.value >= cost:
+            table, cost = model.table(), max(0.0, float(model.cost.value))
+        best = Outcome(
+            table,
+            best.status if table is None else "time_limit",
+            cost,
+            bound,
+            best.note * (table is None),
+        )
+    within = best.gap <= solver.gap + 1e-6
+    return Outcome(
+        best.table, "optimal" if within else best.status, best.cost_mwh, best.bound_mwh, best.note
+    )
+
+
+def _attempts(system: PowerSystem, relaxed: Any, solver: Solver) -> list[dict]:
+    """The switches to hold: all at first, then fewer and fewer."""
+    # Of the many relaxed optima, the one that switches least rounds best.
+    if (
+        solver.solve(relaxed.minimising(relaxed.cost + 1e-3 * relaxed.effort), 3600, 0)
+        not in linear.SOLVED
+    ):
+        return [{}]
+    table, hours = relaxed.table(), relaxed.horizon.step_hours
+    thermal = {
+        (unit.name, "on"): rounding.commitment(unit, table, hours)
+        for unit in system.thermal
+        if (unit.name, "on") in relaxed.switches
+    }
+    stores: dict[tuple[str, str], Any] = {}
+    for store in system.stores:
+        keys = (store.name, "charging"), (store.name, "discharging")
+        shares, soc = (
+            (relaxed.switches[key].value for key in keys),
+            table[f"{store.name}_soc"].to_numpy(),
+        )
+        stores.update(zip(keys, rounding.modes(store, *shares, soc, hours), strict=True))  # type: ignore[call-arg]
+    attempts = [{**thermal, **stores}, thermal, {}]
+    if system.demand_response:
+        active = {("reduction", "active"): rounding.events(system.demand_response, table, hours)}
+        attempts.insert(0, {**attempts[0], **active})
+    return list({len(held): held for held in attempts}.values())
+
+
+def _proven_bound(model: Any, status: str, solver: Solver) -> float:
+    details = model.problem.solver_stats and model.problem.solver_stats.extra_stats
+    if model.switches and hasattr(details, "mip_dual_bound"):
+        return float(details.mip_dual_bound)
+    return float(model.cost.value) * (1 - solver.gap) if status == "optimal" else 0.0
+
+
+def _failure(
+    system: PowerSystem, horizon: Horizon, solver: Solver, status: str, elastic: bool
+) -> Outcome:
+    """Say what cannot be met, by letting supply miss the load."""
+    if not status.startswith("infeasible"):
+        return Outcome(None, "no_solution", note=f"The solver stopped with status {status}.")
+    table = None if elastic else solve(system, horizon, solver, elastic=True).table
+    causes = {
+        "shortage_mw": "The load cannot be met: supply is short by",
+        "excess_mw": "Thermal units cannot go low enough, even with all wind spilled: they "
+        "exceed the load by",
+    }
+    notes = [
+        f"{words} {table[name].sum() * horizon.step_hours:,.6g} MWh, "
+        f"from {table.index[(table[name] > 1e-4).argmax()]}."
+        for name, words in causes.items()
+        if table is not None and table[name].max() > 1e-4
+    ]
+    return Outcome(
+        None,
+        "infeasible",
+        note=" ".join(notes) or "A unit's or store's own limits contradict each other.",
+    )

@@ -1,0 +1,202 @@
+"""What a system is made of: thermal units, stores and demand response."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from decomp.checks import InputError, check_count, check_number
+from sizing.catalog import load_catalog
+from sizing.technology import Technology, check_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThermalUnit:
+    """All the plants of one fuel, as one unit.
+
+    Parameters
+    ----------
+    capacity_share
+        Of the record's peak load. The other shares are of this capacity.
+    ramp_up_per_minute, ramp_down_per_minute
+        They also hold at a start or a stop, so a unit that cannot cross its least output in one
+        step stays on, or off.
+    min_capacity_factor, max_capacity_factor
+        On the mean output over a week.
+    """
+
+    name: str
+    capacity_share: float
+    min_share: float = 0.0
+    ramp_up_per_minute: float = math.inf
+    ramp_down_per_minute: float = math.inf
+    min_up_hours: float = 0.0
+    min_down_hours: float = 0.0
+    min_capacity_factor: float = 0.0
+    max_capacity_factor: float = 1.0
+    must_run: bool = False
+
+    def __post_init__(self) -> None:
+        check_text("name", self.name)
+        check_number("capacity_share (0.4 for 40 %)", self.capacity_share, at_least=0, at_most=5)
+        for name in ("min_share", "min_capacity_factor"):
+            check_number(name, getattr(self, name), at_least=0, at_most=1)
+        check_number(
+            "max_capacity_factor",
+            self.max_capacity_factor,
+            at_least=self.min_capacity_factor,
+            at_most=1,
+        )
+        for name in ("ramp_up_per_minute", "ramp_down_per_minute"):
+            check_number(name, getattr(self, name), above=0, unlimited=True)
+        for name in ("min_up_hours", "min_down_hours"):
+            check_number(name, getattr(self, name), at_least=0)
+        _check_flag("must_run", self.must_run)
+
+
+@dataclass(frozen=True)
+class Store:
+    """Units of a technology that run as one. It starts and ends each week half full.
+
+    Parameters
+    ----------
+    technology
+        A `Technology`, or a name in the built-in catalogue.
+    daily_return
+        Whether it is also half full at the end of each day. By default, those with no idle time
+        are: the batteries.
+    """
+
+    technology: Technology
+    units: float = 1
+    daily_return: bool | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "technology", load_catalog()[self.technology])
+        check_number("units", self.units, at_least=0)
+        if self.daily_return is None:
+            object.__setattr__(self, "daily_return", not self.technology.idle_minutes)
+        _check_flag("daily_return", self.daily_return)
+
+    @property
+    def name(self) -> str:
+        return self.technology.name
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandResponse:
+    """Events that cut the load, each followed at once by a rebound (Table 3-4).
+
+    Parameters
+    ----------
+    max_share, min_share
+        Of the load at the time, for both the cut and the rebound.
+    response_minutes
+        The time that either takes to go from nothing to its most.
+    rebound_ratio
+        The week's rebound is at most this times its cuts (Eq. 3-9). With `exact_rebound`, each
+        event's rebound is exactly that.
+    """
+
+    max_share: float = 0.1
+    min_share: float = 0.01
+    response_minutes: float = 30.0
+    min_hours: float = 2.0
+    max_hours: float = 3.0
+    recovery_hours: float = 3.0
+    rebound_hours: float = 2.0
+    rebound_ratio: float = 1.0
+    exact_rebound: bool = False
+    events_a_day: int = 1
+    events_a_week: int = 3
+
+    def __post_init__(self) -> None:
+        check_number("min_share", self.min_share, above=0)
+        check_number(
+            "Demand response's max_share", self.max_share, at_least=self.min_share, at_most=1
+        )
+        for name in ("response_minutes", "min_hours", "rebound_hours", "rebound_ratio"):
+            check_number(name, getattr(self, name), above=0)
+        check_number("max_hours", self.max_hours, at_least=self.min_hours)
+        check_number("recovery_hours", self.recovery_hours, at_least=0)
+        for name in ("events_a_day", "events_a_week"):
+            check_count(name, getattr(self, name), at_least=0)
+        _check_flag("exact_rebound", self.exact_rebound)
+
+
+def _check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def _gas(capacity_share: float) -> ThermalUnit:
+    return ThermalUnit(
+        name="gas",
+        capacity_share=capacity_share,
+        min_share=0.2,
+        ramp_up_per_minute=0.08,
+        ramp_down_per_minute=0.08,
+        min_up_hours=2,
+        min_down_hours=2,
+    )
+
+
+TABLE_3_1 = (
+    ThermalUnit(
+        name="nuclear",
+        capacity_share=0.2,
+        min_share=0.8,
+        ramp_up_per_minute=0.2 / 360,
+        ramp_down_per_minute=0.2 / 60,
+        min_capacity_factor=0.75,
+        must_run=True,
+    ),
+    ThermalUnit(
+        name="coal",
+        capacity_share=0.42,
+        min_share=0.3,
+        ramp_up_per_minute=0.015,
+        ramp_down_per_minute=0.015,
+        min_up_hours=12,
+        min_down_hours=12,
+        min_capacity_factor=0.45,
+        max_capacity_factor=0.7,
+    ),
+    _gas(0.38),
+)
+TABLE_5_1 = (
+    ThermalUnit(name="must-run", capacity_share=0.19, min_share=1, must_run=True),
+    _gas(0.85),
+)
+
+_RESERVED = ("load", "wind", "spill", "reduction", "rebound", "shortage", "excess")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerSystem:
+    """One bus. By default the dissertation's mix for 2040, with no storage or demand response."""
+
+    thermal: Sequence[ThermalUnit] = TABLE_3_1
+    stores: Sequence[Store] = ()
+    demand_response: DemandResponse | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in (("thermal", ThermalUnit), ("stores", Store)):
+            parts = getattr(self, name)
+            if not isinstance(parts, list | tuple) or not all(isinstance(x, kind) for x in parts):
+                raise InputError(f"{name} must be a list of {kind.__name__}, not {parts!r}.")
+        object.__setattr__(self, "thermal", tuple(x for x in self.thermal if x.capacity_share))
+        object.__setattr__(self, "stores", tuple(x for x in self.stores if x.units))
+        names = [*(x.name for x in self.thermal), *(x.name for x in self.stores), *_RESERVED]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f'The name "{name}" is taken. Give each unit and store its own.')
+
+
+CHAPTER_5 = PowerSystem(
+    thermal=TABLE_5_1, stores=[Store(load_catalog()[x]) for x in ("nas", "caes")]
+)
+
+
+def whole_steps(hours: float, step_hours: float) -> int:
+    """A least duration, rounded up."""
+    return math.ceil(hours / step_hours - 1e-9)

@@ -1,0 +1,253 @@
+"""A day-ahead plan, updated an hour ahead and in real time (chapter 5)."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from decomp.bands import FilterBank, as_bank, foresight_notes
+from decomp.checks import InputError, spell_count
+from decomp.predictors import predict
+from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, as_signal
+from scheduling.commitment.horizon import Handover, Horizon, check_record
+from scheduling.commitment.solving import Outcome, Solver, solve
+from scheduling.commitment.system import CHAPTER_5, PowerSystem, Store
+from sizing.control.cascade import Cascade, band_inputs
+from sizing.control.meters import Trace, blank_meters
+from sizing.control.plant import Site
+from sizing.designs import rate, sizes_of
+from sizing.display import as_html
+from sizing.parallel import Workers, run_parts, stop_if_cancelled
+
+CASES = ("no_storage", "not_updated", "updated", "perfect_forecast")
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """The result of `stages`.
+
+    Attributes
+    ----------
+    cases
+        For each case: `spill_mwh`, `backup_mwh`, `generator_mwh` (the slow bands), `thermal_mwh`,
+        and the worst `status` and `gap` of its daily plans.
+    traces
+        For each case and step. `wind_mw` plus `thermal_mw` less `load_mw` is the sum of
+        `generator_mw`, `bulk_mw`, `fast_mw` and `residual_mw`.
+    """
+
+    cases: pd.DataFrame
+    traces: dict[str, pd.DataFrame]
+    notes: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        return as_html("Day-ahead to real time", self.cases, self.notes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Setting:
+    system: PowerSystem
+    stores: dict[str, Store]  # the fast and the bulk one
+    solver: Solver
+    peak_mw: float
+    load: Signal
+    actual: Floats
+    day_ahead: Floats
+    updates: tuple[Floats, Floats]  # the `band_inputs` of each later stage's news
+
+
+def stages(
+    record: pd.DataFrame,
+    system: PowerSystem | None = None,
+    *,
+    method: str | FilterBank = "haar",
+    start: pd.Timestamp | str | None = None,
+    end: pd.Timestamp | str | None = None,
+    solver: Solver | None = None,
+    workers: Workers = None,
+) -> Stages:
+    """Plan each day on the day-ahead forecast, and let the stores follow what it missed.
+
+    Parameters
+    ----------
+    record
+        With `actual`, `load`, the hour-ahead `forecast` and `day_ahead`. A forecast that it lacks
+        is made with a linear predictor, and a note says so.
+    system
+        By default chapter 5's, with one NaS and one CAES unit. Its first store is the fast one and
+        its second the bulk one.
+    method
+        `haar` or `dft`, or without foresight `trailing` or `none`.
+    start, end
+        The days to run; `end` is exclusive. The rest of the record still gives the peak load and
+        the predictors' history.
+    """
+    system = system or CHAPTER_5
+    if len(system.stores) > 2 or system.demand_response:
+        raise InputError("stages takes at most two stores, and no demand response.")
+    fast, bulk, *_ = *system.stores, *(replace(x, units=0) for x in CHAPTER_5.stores)
+    bank, solver = as_bank(method), solver or Solver()
+    solver.check_installed()
+    whole, notes = _with_forecasts(check_record(record))
+    signals = {
+        name: as_signal(x, name=name) for name, x in _stretch(whole, start, end, notes).items()
+    }
+    actual, hour_ahead, day_ahead = (
+        signals[name].values for name in ("actual", "forecast", "day_ahead")
+    )
+    first, second = (
+        band_inputs(bank, replace(signals["load"], values=news))
+        for news in (hour_ahead - day_ahead, actual - hour_ahead)
+    )
+    setting = _Setting(
+        system,
+        {"fast": fast, "bulk": bulk},
+        solver,
+        whole["load"].max(),
+        signals["load"],
+        actual,
+        day_ahead,
+        (first, second),
+    )
+
+    results = run_parts(_run_case, setting, CASES, workers, "Planning days")
+    traces = {case: trace for case, (trace, _) in zip(CASES, results, strict=True)}
+    hours, synthetic = signals["load"].step_hours, bool(record.attrs.get("synthetic"))
+    cases = pd.DataFrame(
+        [{**_energies(trace, hours), **plans} for trace, plans in results],
+        pd.Index(CASES, name="case"),
+    )
+    for table in (cases, *traces.values()):
+        table.attrs = {"synthetic": synthetic, "method": bank.name, "foresight": bank.foresight}
+    notes += foresight_notes(bank.name, bank.foresight)
+    return Stages(cases, traces, (*[SYNTHETIC_NOTE] * synthetic, *notes))
+
+
+def _with_forecasts(record: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    record, notes = record.copy(), []
+    for column, lead, name in (("forecast", "1h", "hour-ahead"), ("day_ahead", "24h", "day-ahead")):
+        if column not in record:
+            record[column] = predict(record, lead, "linear")["forecast"].clip(lower=0)
+            notes.append(
+                f"The record has no {name} forecast, so one was made with a linear predictor, "
+                f"{lead} ahead, fitted to the whole record."
+            )
+    return record, notes
+
+
+def _stretch(
+    record: pd.DataFrame, start: object, end: object, notes: list[str]
+) -> dict[str, pd.Series]:
+    """The chosen days, less any at the start for which a forecast is still lacking."""
+    times, kept = record.index.tz_localize(None), np.ones(len(record), dtype=bool)
+    for bound, side in ((start, times.__ge__), (end, times.__lt__)):
+        if bound is not None:
+            kept &= side(pd.Timestamp(bound).tz_localize(None))
+    rows = record.loc[kept, ["actual", "forecast", "day_ahead", "load"]]
+    known = rows.notna().all(axis=1).to_numpy()
+    if known.sum() < 2:
+        raise InputError("No day between --start and --end has wind, both forecasts and load.")
+    if skipped := int(known.argmax()):
+        notes.append(f"Left out the first {spell_count(skipped, 'step')}, which lack a forecast.")
+    if not known[skipped:].all():
+        raise InputError(
+            f"There is a long gap at {rows.index[skipped + known[skipped:].argmin()]}. "
+            "Choose other days with --start and --end."
+        )
+    return dict(rows[skipped:].items())
+
+
+def _run_case(setting: _Setting, case: str) -> tuple[pd.DataFrame, dict[str, object]]:
+    """One case, day after day, each starting as the stores ended the day before."""
+    load, stores = setting.load, setting.stores
+    if case == "no_storage":
+        stores = {place: replace(store, units=0) for place, store in stores.items()}
+    system = replace(setting.system, stores=list(stores.values()))
+    site = Site(stores["fast"].technology, stores["bulk"].technology, load.step_minutes)
+    units = [{f"{place}_units": store.units for place, store in stores.items()}]
+    plant = Cascade(site, sizes_of(rate(units, site.fast, site.bulk)))
+    perfect = case == "perfect_forecast"
+
+    days, plans = [], []
+    for rows in _days(load.index):
+        stop_if_cancelled()
+        before = {
+            store.name: Handover(*(getattr(plant, place)[name][0] for name in Handover._fields))
+            for place, store in stores.items()
+            if store.units
+        }
+        wind = (setting.actual if perfect else setting.day_ahead)[rows]
+        horizon = Horizon(
+            load.index[rows], load.values[rows], wind, load.step_hours, setting.peak_mw, before
+        )
+        table, plan = _plan(system, horizon, setting.solver)
+        planned = [
+            table[f"{x.name}_mw"].to_numpy() if x.units else np.zeros(len(table))
+            for x in stores.values()
+        ]
+        news = [inputs[rows] * (not perfect) for inputs in setting.updates]
+        done = _follow(plant, planned[0], planned[1], news, case == "updated")
+        columns = {
+            "load_mw": horizon.load_mw,
+            "wind_mw": setting.actual[rows],
+            "thermal_mw": table[[f"{unit.name}_mw" for unit in system.thermal]].sum(axis=1),
+            "generator_mw": sum(slow for _, slow, _ in map(np.transpose, news)),
+            **{
+                name: getattr(done, name)[:, 0]
+                for name in ("bulk_mw", "fast_mw", "bulk_soc", "fast_soc")
+            },
+        }
+        days.append(pd.DataFrame(columns, horizon.index))
+        plans.append(plan)
+    trace, worst = pd.concat(days), max(plans, key=lambda plan: plan.gap)
+    surplus = trace["wind_mw"] + trace["thermal_mw"] - trace["load_mw"]
+    trace["residual_mw"] = surplus - trace[["generator_mw", "bulk_mw", "fast_mw"]].sum(axis=1)
+    return trace, {"status": worst.status, "gap": worst.gap}
+
+
+def _plan(system: PowerSystem, horizon: Horizon, solver: Solver) -> tuple[pd.DataFrame, Outcome]:
+    """A day's plan. If none meets the load exactly, what it misses by ends up in the residual."""
+    for elastic in (False, True):
+        outcome = solve(system, horizon, solver, elastic=elastic)
+        if outcome.table is not None:
+            return outcome.table, outcome
+    raise InputError(f"The day of {horizon.index[0]} has no plan. {outcome.note}")
+
+
+def _days(index: pd.DatetimeIndex) -> list[slice]:
+    """Calendar days. A stub of one step joins its neighbour."""
+    starts = np.flatnonzero(np.diff(index.day)) + 1
+    edges = [0, *starts[(starts > 1) & (starts < len(index) - 1)].tolist(), len(index)]
+    return list(map(slice, edges[:-1], edges[1:]))
+
+
+def _follow(
+    plant: Cascade, fast_mw: Floats, bulk_mw: Floats, news: list[Floats], updated: bool
+) -> Trace:
+    """Eq. 5-9 to 5-11: each stage adds its faster bands to what the stage before settled on."""
+
+    def run(plant: Cascade, both_mw: Floats, bulk_mw: Floats) -> Trace:
+        trace = plant.blank_trace(len(both_mw))
+        plant.advance(
+            np.column_stack((both_mw, np.zeros(len(both_mw)), bulk_mw)), trace, blank_meters()
+        )
+        return trace
+
+    if not updated:
+        return run(plant, fast_mw + bulk_mw, bulk_mw)
+    # The hour-ahead stage only revises the plan, so it runs on a copy of the stores.
+    for stores, inputs in zip((copy.deepcopy(plant), plant), news, strict=True):
+        error, slow, intra_day = inputs.T
+        trace = run(stores, fast_mw + bulk_mw + error - slow, bulk_mw + intra_day)
+        fast_mw, bulk_mw = trace.fast_mw[:, 0], trace.bulk_mw[:, 0]
+    return trace
+
+
+def _energies(trace: pd.DataFrame, hours: float) -> dict[str, float]:
+    return {
+        "spill_mwh": trace["residual_mw"].clip(lower=0).sum() * hours,
+        "backup_mwh": trace["residual_mw"].clip(upper=0).abs().sum() * hours,
+        "generator_mwh": trace["generator_mw"].abs().sum() * hours,
+        "thermal_mwh": trace["thermal_mw"].sum() * hours,
+    }

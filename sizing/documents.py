@@ -1,0 +1,64 @@
+"""Users' TOML files: their format version, their keys, and the settings made of their tables."""
+
+import os
+import tomllib
+from collections.abc import Callable
+from dataclasses import MISSING, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from decomp.checks import InputError, unknown
+from decomp.text import decode
+
+FORMAT_VERSION = 1
+Result = TypeVar("Result")
+
+
+def read_document(
+    path: str | os.PathLike[str], interpret: Callable[[dict[str, Any]], Result]
+) -> Result:
+    """What `interpret` makes of a file. Any message names the file."""
+    try:
+        text, _ = decode(Path(path).read_bytes())
+        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        _check_version(document.get("format_version"))
+        return interpret(document)
+    except OSError as cause:
+        raise InputError(f"Cannot open {path}: {cause.strerror}.") from None
+    except tomllib.TOMLDecodeError as cause:
+        raise InputError(f"{path} is not valid TOML: {cause}.") from None
+    except InputError as cause:
+        raise InputError(f"{path}: {cause}") from None
+
+
+def build(kind: Any, parent: Any, entry: dict[str, Any]) -> Any:
+    """A dataclass from a table. What the table leaves out comes from `parent`, if there is one."""
+    check_keys(entry, tuple(field.name for field in fields(kind)))
+    if parent is not None:
+        return replace(parent, **entry)
+    required = (f.name for f in fields(kind) if f.default is f.default_factory is MISSING)
+    if absent := [name for name in required if name not in entry]:
+        raise InputError(f"A new entry needs {', '.join(absent)}.")
+    return kind(**entry)
+
+
+def as_table(value: object, name: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{name} must be a table, not {value!r}.")
+    return dict(value)
+
+
+def check_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:
+    for key in table:
+        if key not in known:
+            raise unknown("key", key, known)
+
+
+def _check_version(version: object) -> None:
+    if type(version) is not int:
+        raise InputError(f"The first line must be: format_version = {FORMAT_VERSION}")
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"format_version is {version!r}, and this bandstore reads {FORMAT_VERSION}. "
+            "A newer file needs a newer bandstore."
+        )
