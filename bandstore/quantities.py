@@ -62,7 +62,8 @@ class Quantity:
         return f"{round(scaled, self.decimals) + 0.0:,.{self.decimals}f}"
 
     def text(self, value: object) -> str:
-        return f"{self.number(value)} {self.unit}".strip()
+        number = self.number(value)
+        return number if number in ("-", "no limit") else f"{number} {self.unit}".strip()
 
 
 def quantity(column: str, values: object, currency: str = "") -> Quantity:
@@ -89,7 +90,12 @@ def quantity(column: str, values: object, currency: str = "") -> Quantity:
     if not unit:
         return Quantity(name)
     digits = math.floor(math.log10(largest / scale)) + 1 if largest else 3
-    return Quantity(name, unit, scale, 0 if digits > 3 else min(max(3 - digits, 1), 6))
+    decimals = 0 if digits > 3 else max(3 - digits, 1)
+    # Two digits of the smallest value too, unless it is next to nothing beside the largest.
+    smallest = numbers[numbers > 1e-4 * largest].min(initial=np.inf) / scale
+    if 0 < smallest < 1:
+        decimals = max(decimals, min(1 - math.floor(math.log10(smallest)), decimals + 2))
+    return Quantity(name, unit, scale, min(decimals, 6))
 
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:

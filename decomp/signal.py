@@ -87,6 +87,8 @@ def surplus_sign(kind: str) -> int:
 
 
 def _column(record: pd.DataFrame, name: str) -> pd.Series:
+    if name != "error" and name not in record.columns:
+        raise InputError(f'This needs the "{name}" itself, and the record has no such column.')
     if name not in record.columns:
         raise InputError(
             f'The record has no "{name}" column, only {", ".join(map(str, record.columns))}. '

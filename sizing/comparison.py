@@ -63,7 +63,10 @@ def compare(
         generator_ramp_mw_per_min=found.generator_ramp_mw_per_min,
         status=found.status,
     )
-    row.attrs["notes"] = list(found.notes)
+    row.attrs["notes"] = [
+        *found.notes,
+        "Its generators have feedback's ramp, so it is no bound on a method that ramps faster.",
+    ]
     return stack([table, row])
 
 

@@ -114,7 +114,7 @@ def _gather(
             pending = set(futures)
             while pending:
                 done, pending = wait(pending, timeout=0.1, return_when="FIRST_EXCEPTION")
-                for future in done:
+                for future in sorted(done, key=lambda each: each.exception() is not None):
                     finished(positions[future], future.result())
                 show(len(futures) - len(pending))
         return [future.result() for future in futures]

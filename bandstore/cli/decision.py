@@ -199,6 +199,7 @@ def sensitivity(
         notes=table.attrs["notes"],
         tables={"sensitivity": table.assign(metric=metric, **design)},
         figures={"tornado": partial(plot.tornado, table)},
+        failed=not table.attrs["feasible"],
     )
     output.deliver(answer, record, [*source.paths, *storage.paths])
 

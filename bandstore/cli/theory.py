@@ -70,7 +70,10 @@ def theory(
         figures["storage_for_target_mwh"] = form.storage_for(target_residual_mw)
 
     found: dict[str, tuple[str, Any]] = {
-        "unlimited_storage": ("With unlimited storage", model.unlimited_storage(system, error))
+        "unlimited_storage": (
+            "With unlimited storage" + ", for the record's own distribution" * (record is not None),
+            model.unlimited_storage(system, error),
+        )
     }
     drawn, notes = {}, []
     if record is not None:
@@ -120,7 +123,9 @@ def _errors(
     if scale_mw is None:
         record = source.read()
         errors = model.System(storage_mwh=0, round_trip=1, step=record.index[1] - record.index[0])
-        return record, errors.step, model.Laplace(errors.distribution(record).scale_mw)
+        if not (fitted := errors.distribution(record).scale_mw):
+            raise InputError("The record's error is zero throughout, so it needs no storage.")
+        return record, errors.step, model.Laplace(fitted)
     if not replace(source, step=None).is_blank:
         raise InputError("Give either --scale-mw or a record, but not both.")
     if source.step is None:

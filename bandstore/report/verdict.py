@@ -45,9 +45,9 @@ def _build(optimum: Optimum) -> str:
     if not optimum.feasible:
         return f"No design meets the targets. The nearest has {stores or 'no storage'}."
     if optimum.designs["annual_cost"].isna().any():
-        return "Not every design has a price, so none can be called the cheapest."
+        return f"Not every design has a price. The cheapest that does has {stores or 'no storage'}."
     if not stores:
-        return "Build no storage: at these prices none of the designs tried pays."
+        return "Build no storage of the sizes tried: at these prices none of them pays."
     meeting = " that meets the targets" if optimum.targets.given() else ""
     return f"Build {stores}. It is the cheapest design tried{meeting}."
 
@@ -78,7 +78,7 @@ def _left(optimum: Optimum) -> str:
         f"{spell('backup_mwh', best['backup_mwh'])} comes from back-up, and generators move "
         f"{spell('generator_mwh', best['generator_mwh'])}."
     )
-    if best["fast_power_mw"]:
+    if best["fast_power_mw"] and np.isfinite(best["service_life_years"]):
         text += (
             f" The {best['fast']} store lasts {spell('life_years', best['service_life_years'])}."
         )
@@ -93,10 +93,11 @@ def _sure(optimum: Optimum, table: pd.DataFrame | None) -> Iterator[str]:
     ratings = list(Sizes._fields)
     same = np.isclose(table[ratings], optimum.best[ratings].astype(float)).all(axis=1)
     for _, row in table[same].head(1).iterrows():
+        wins = f"it is the best of {len(table)} rivals {row['win_share']:.0%} of the time, and "
         low, high = (_money(optimum, row[f"annual_cost_{end}"]) for end in ("low", "high"))
         yield (
-            f"In {table.attrs['resamples']} resamples of the record's days, it is the best of "
-            f"{len(table)} rival designs {row['win_share']:.0%} of the time, and "
+            f"In {table.attrs['resamples']} resamples of the record in "
+            f"{table.attrs['block_days']}-day blocks, {wins if len(table) > 1 else ''}"
             f"{table.attrs['level']:.0%} of its annual costs lie between {low} and {high}."
         )
 
@@ -110,7 +111,7 @@ def _break_even(optimum: Optimum) -> Iterator[str]:
                 f"{row.per_kw:,.4g} {currency}/kW and {row.per_kwh:,.3g} {currency}/kWh."
             )
         else:
-            yield f"{row.technology} would not pay even if it were free."
+            yield f"{row.technology} would not pay in any design tried, even if it were free."
 
 
 def _moves(table: pd.DataFrame | None) -> Iterator[str]:

@@ -115,6 +115,9 @@ def _store(store: Store, horizon: Horizon, power_mw: Floats, soc: Floats) -> Rul
         np.abs(np.diff(share)) <= unit.ramp_mw_per_min * 60 * hours / unit.power_mw + slack,
     )
     rests = (np.diff(running) - 1)[np.diff(np.sign(share[running])) != 0]
+    if before := horizon.handovers.get(store.name):
+        reverses = (share[running[:1]] * before.direction < 0).any()
+        rests = np.append(rests, running[: int(reverses)] + before.rested_steps)
     yield "idle time", rests * 60 * hours >= unit.idle_minutes - 1e-9
 
 

@@ -120,6 +120,10 @@ def stages(
     )
     for table in (cases, *traces.values()):
         table.attrs = {"synthetic": synthetic, "method": bank.name, "foresight": bank.foresight}
+    if (cases["status"] != "optimal").any():
+        notes.append(
+            "The time limit stopped a day's plan short of the gap: the best found was used."
+        )
     notes += foresight_notes(bank.name, bank.foresight)
     return Stages(cases, traces, (*[SYNTHETIC_NOTE] * synthetic, *notes))
 

@@ -176,6 +176,8 @@ def _notes(grid: Grid, rows: pd.DataFrame) -> list[str]:
             notes.append(
                 f"Their plans ignore {unit.name}'s ramp and idle time, which cut into them."
             )
+    if (rows["ri_percent"] < 50).any():
+        notes.append("The imbalance is of the load's own size. Check the load and its unit.")
     if (rows["status"] == "feasible").any():
         notes.append(
             f"A plan marked feasible may be up to {rows['gap'].max():.2%} dearer than the optimum."

@@ -15,11 +15,11 @@ from sizing.control.plant import Sizes
 from sizing.decision import search as searches
 from sizing.decision.search import Allowed, Search
 from sizing.decision.targets import Targets, ranking
-from sizing.designs import PLACES, Units, unit_grid
+from sizing.designs import COLUMNS, PLACES, Units, unit_grid
 from sizing.display import as_html
 from sizing.economics import cost_parts
 from sizing.parallel import Workers
-from sizing.simulation import appraise
+from sizing.simulation import appraise, run_design
 from sizing.study import Settings, Study, as_study
 from sizing.sweeps import listed, stack
 from sizing.technology import Technology
@@ -45,7 +45,8 @@ class Optimum:
         The designs that none beats in both annual cost and residual standard deviation.
     break_even
         For each store that `best` lacks: the `price_share` of today's prices, and the investment
-        `per_kw` and `per_kwh`, at which it would start to pay. Zero if not even for free.
+        `per_kw` and `per_kwh`, at which it would start to pay. It rests on the designs tried, so
+        the true price may be a little higher.
     designs
         Every design that was tried.
     """
@@ -161,7 +162,7 @@ def conclude(found: Sequence[Search]) -> Optimum:
     pairs = pd.DataFrame([search.best for search in found]).reset_index(drop=True)
     pairs = pairs.iloc[ranking(pairs, pairs["shortfall"])].reset_index(drop=True)
     pairs["meets_targets"] = pairs.pop("shortfall") == 0
-    notes = (*designs.attrs["notes"], *winner.notes, *_notes(winner))
+    notes = (*designs.attrs["notes"], *winner.notes, *_record_notes(winner), *_notes(winner))
     pairs.attrs = designs.attrs
     best = winner.best.drop("shortfall").rename(None)
     return Optimum(
@@ -234,20 +235,46 @@ def _break_even(search: Search) -> pd.DataFrame:
     return table
 
 
+def _record_notes(search: Search) -> list[str]:
+    """A short record makes much of the season, and of the stores' starting charge."""
+    study, best, notes = search.study, search.best, []
+    days = 365 * study.signal.years
+    if days < 360:
+        notes.append(f"Annual costs are scaled up from {days:.3g} days of record.")
+    end = run_design(study, pd.DataFrame([best[list(COLUMNS)]], dtype=float)).trace.iloc[-1]
+    drawn_mwh = sum(
+        (unit.initial_soc - end[f"{place}_soc"]) * best[f"{place}_energy_mwh"]
+        for place, unit in zip(PLACES, (study.fast, study.bulk), strict=True)
+    )
+    if drawn_mwh * study.economics.backup_price / study.signal.years > 0.02 * best["annual_cost"]:
+        notes.append(
+            f"The stores end with {drawn_mwh:,.0f} MWh less than they were given at the start. "
+            "That energy is not paid for, and flatters this design: use a longer record."
+        )
+    return notes
+
+
 def _notes(search: Search) -> list[str]:
     study, best, notes = search.study, search.best, []
+    spread = study.signal.values[study.signal.valid].std()
     if not search.feasible:
         notes.append("No design meets the targets. The one given comes nearest.")
     for place, unit, units in zip(PLACES, (study.fast, study.bulk), search.allowed, strict=True):
         power, energy = best[f"{place}_power_mw"], best[f"{place}_energy_mwh"]
         shares = np.array([power / unit.power_mw, energy / unit.energy_mwh])
-        if units is not None and len(units) > 1:
+        if units is not None and len(units) > 1 and search.feasible:
             for side, limit in (("upper", units.max()), ("lower", units.min())):
                 if limit and np.isclose(shares, limit, rtol=5e-3).any():
                     notes.append(
                         f"The best design lies on the {side} bound that was set for the {place} "
-                        f"store ({limit:g} units). One beyond it may be cheaper."
+                        f"store ({limit:g}). One beyond it may be cheaper."
                     )
+        tried = search.rows[f"{place}_power_mw"]
+        if (smallest := tried[tried > 0].min()) > 3 * spread > 0:
+            notes.append(
+                f"The smallest {unit.name} tried ({smallest:,.4g} MW) dwarfs the error, whose "
+                f"standard deviation is {spread:,.3g} MW. A smaller one may pay: try --continuous."
+            )
         quoted = unit.prices and unit.prices.valid_for_hours
         if power and quoted and not 0.5 <= energy / power / quoted <= 2:
             notes.append(

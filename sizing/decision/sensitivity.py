@@ -64,6 +64,8 @@ def sensitivity(
     design = rate([base[["fast_units", "bulk_units"]].to_dict()], study.fast, study.bulk)
 
     notes, cases = study.notes(), {}
+    if not search.feasible:
+        notes.append("The design that is varied does not meet the targets.")
     for name, values in ranges.items():
         try:
             pair = [known[name].apply(study, value) for value in values]
@@ -93,7 +95,7 @@ def sensitivity(
         ["method", "foresight", "fast", "bulk", "fast_units", "bulk_units", "generator_mwh"]
     ]
     table.attrs = {**study.attrs(), "notes": notes, "metric": metric, "design": watched.to_dict()}
-    table.attrs["cheapest"] = cheapest
+    table.attrs |= {"cheapest": cheapest, "feasible": search.feasible}
     return table
 
 

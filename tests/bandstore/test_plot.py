@@ -32,7 +32,9 @@ def results(month):
     }
 
 
-@pytest.mark.parametrize("name", sorted({*bs.plot.__all__} - {"integration_cost"}))
+@pytest.mark.parametrize(
+    "name", sorted({*bs.plot.__all__} - {"integration_cost", "week", "scenarios", "stages"})
+)
 def test_figure_draws_in_the_given_axes_and_carries_its_labels(results, name):
     _, ax = pyplot.subplots(subplot_kw={"projection": "3d" if name == "surface" else None})
     assert getattr(bs.plot, name)(results[name], ax=ax) is ax

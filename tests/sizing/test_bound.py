@@ -50,4 +50,4 @@ def test_comparison_has_every_method_and_the_bound_below_feedback(month):
     assert table["foresight"].tolist() == [True, True, False, False, False, True]
     assert table["residual_mwh"]["bound"] < table["residual_mwh"][["none", "feedback"]].min()
     assert table["status"]["bound"] == "optimal"
-    assert "drops the stores' ramp and idle limits" in table.attrs["notes"][-1]
+    assert "drops the stores' ramp and idle limits" in table.attrs["notes"][-2]

@@ -115,7 +115,7 @@ def test_store_that_does_not_pay_starts_to_at_its_break_even_price(month):
 
 def test_optimum_on_the_users_bound_is_said_to_be(month):
     bounded = bs.optimize(month, bulk_units=[0, 0.25, 0.5])
-    assert "upper bound that was set for the bulk store (0.5 units)" in bounded.notes[-1]
+    assert "upper bound that was set for the bulk store (0.5)" in bounded.notes[-1]
     assert "bound" not in " ".join(bs.optimize(month, bulk_units=range(5)).notes)
 
 
@@ -166,3 +166,14 @@ def test_prices_far_from_their_quoted_hours_get_a_warning(month):
 def test_bad_search_is_refused(keywords, cause):
     with pytest.raises(bs.InputError, match=cause):
         bs.optimize(np.zeros(600), step="5min", **keywords)
+
+
+def test_units_that_dwarf_the_error_point_to_the_continuous_search(month):
+    assert "try --continuous" in bs.optimize(month["error"] / 450).notes[-1]
+    assert "--continuous" not in " ".join(bs.optimize(month).notes)
+
+
+def test_design_that_lives_on_its_starting_charge_gets_a_warning():
+    notes = " ".join(bs.optimize(np.full(48, -50.0), method="none", step="1h").notes)
+    assert "scaled up from 2 days" in notes
+    assert "2,400 MWh less" in notes

@@ -1,0 +1,162 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bandstore as bs
+from scheduling.commitment import solving, weeks
+
+SYSTEM_FILE = """format_version = 1
+[thermal.nuclear]
+[thermal.gas]
+capacity_share = 0.8
+[storage.caes]
+units = 2
+[demand_response]
+max_share = 0.05
+"""
+
+
+@pytest.fixture(scope="module")
+def record(month):
+    """Two weeks at steps of two hours, so that each is a small programme."""
+    rows = month[["actual", "load"]][: 14 * 288].resample("2h").mean()
+    return rows.assign(actual=rows["actual"] + 2000)
+
+
+@pytest.fixture(scope="module")
+def base(record):
+    return bs.schedule(record)
+
+
+@pytest.fixture
+def record_file(record, write):
+    return write(record.to_csv())
+
+
+@pytest.mark.parametrize(("stores", "expected"), [([], [27_789, 9270]), (["caes"], [19_525, 6685])])
+def test_reference_weeks_of_bpa_2013(bpa, stores, expected):
+    system = bs.PowerSystem(stores=[bs.Store(name) for name in stores])
+    result = bs.schedule(bpa, system, scale=1.008**27, weeks=[5, 13])
+    assert result.weeks["bound_mwh"].tolist() == pytest.approx(expected, abs=1)
+    assert result.weeks["spill_mwh"].tolist() == pytest.approx(expected, rel=0.0101)
+
+
+def test_must_run_alone_spills_what_the_load_leaves_no_room_for(month):
+    units = [bs.ThermalUnit(name="all", capacity_share=1, min_share=0.5, must_run=True)]
+    result = bs.schedule(month, bs.PowerSystem(thermal=units), scale=2, weeks=2)
+    means = 2 * month[["actual", "load"]].resample("15min").mean()
+    surplus = 0.5 * means["load"].max() + means["actual"] - means["load"]
+    assert result.spill_mwh == pytest.approx(
+        surplus["2030-01-08":"2030-01-14"].clip(lower=0).sum() / 4
+    )
+
+
+def test_energy_balances_over_each_week_and_storage_lessens_spill(record, base):
+    richer = bs.schedule(record, bs.PowerSystem(stores=[bs.Store("caes")]), start_from=base)
+    assert (richer.weeks["spill_mwh"] < base.weeks["spill_mwh"]).all()
+    net = 2 * (record["load"] - record["actual"]).to_numpy().reshape(2, -1).sum(axis=1)
+    np.testing.assert_allclose(richer.weeks.eval("thermal_mwh - spill_mwh - loss_mwh"), net)
+
+
+def test_time_limit_gives_the_start_marked_so_and_never_more_spill(record, base, monkeypatch):
+    monkeypatch.setattr(solving, "_attempts", lambda *_: [])
+    system = bs.PowerSystem(stores=[bs.Store("caes")], demand_response=bs.DemandResponse())
+    stopped = bs.schedule(record, system, start_from=base)
+    assert stopped.spill_mwh == base.spill_mwh
+    assert (stopped.weeks["status"] == "time_limit").all()
+    assert (stopped.weeks["gap"] > 0.01).all()
+    nothing = bs.schedule(record, system)
+    assert np.isnan(nothing.spill_mwh)
+    assert (nothing.weeks["status"] == "no_solution").all()
+
+
+def test_interrupted_run_resumes_and_a_change_of_input_is_solved_afresh(record, base, monkeypatch):
+    kept, solved, solve = {}, [], weeks.solve
+
+    def interrupted(system, horizon, *more):
+        solved.append(horizon.index[0].day)
+        if len(solved) == 2:
+            raise KeyboardInterrupt
+        return solve(system, horizon, *more)
+
+    monkeypatch.setattr(weeks, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        bs.schedule(record, kept=kept, workers=1)
+    resumed = bs.schedule(record, kept=kept, workers=1)
+    assert solved == [1, 8, 8]
+    pd.testing.assert_frame_equal(resumed.dispatch, base.dispatch, check_freq=False)
+    bs.schedule(record, kept=kept, weeks=1, scale=1.1)
+    bs.schedule(record, kept=dict.fromkeys(kept, "{damaged"), weeks=1)
+    assert solved[3:] == [1, 1]
+
+
+def test_system_file_takes_defaults_by_name(write):
+    system = bs.load_system(write(SYSTEM_FILE, "system.toml"))
+    assert [(x.name, x.capacity_share, x.min_share) for x in system.thermal] == [
+        ("nuclear", 0.2, 0.8),
+        ("gas", 0.8, 0.2),
+    ]
+    assert system.stores == (bs.Store("caes", 2, daily_return=False),)
+    assert system.demand_response == bs.DemandResponse(max_share=0.05)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("capacity_share", "capacity", 'thermal.gas.*Did you mean "capacity_share"'),
+        ("0.8", "80", "0.4 for 40 %"),
+        ("[thermal.nuclear]", "[thermal.oil]", "needs capacity_share"),
+        ("[thermal.nuclear]", "[thermal.wind]\ncapacity_share = 1", '"wind" is taken'),
+        ("storage.caes", "storage.cave", "Unknown technology"),
+        ("units = 2", "daily_return = 'no'", "true or false"),
+        ("format_version = 1", "", "format_version"),
+    ],
+)
+def test_bad_system_file_is_refused(write, old, new, cause):
+    with pytest.raises(bs.InputError, match=cause):
+        bs.load_system(write(SYSTEM_FILE.replace(old, new), "system.toml"))
+
+
+@pytest.mark.parametrize(
+    ("change", "keywords", "cause"),
+    [
+        (lambda r: r.drop(columns="load"), {}, "--load-file"),
+        (lambda r: r["actual"], {}, "whole record"),
+        (lambda r: r[:50], {}, "shorter than a week"),
+        (lambda r: r.assign(valid=r.index.day != 9), {}, "Week 2 has a long gap"),
+        (lambda r: r, {"weeks": [3]}, "no week 3"),
+        (lambda r: r, {"weeks": [0]}, "at least 1"),
+        (lambda r: r, {"solver": bs.Solver(name="magic")}, "magic"),
+    ],
+)
+def test_bad_request_is_refused(record, change, keywords, cause):
+    with pytest.raises(bs.InputError, match=cause):
+        bs.schedule(change(record), **keywords)
+
+
+def test_command_adds_stores_one_at_a_time_and_keeps_its_weeks(cli, record_file, tmp_path):
+    flags = [
+        "--weeks",
+        "2:2",
+        "--storage",
+        "caes:1",
+        "--storage",
+        "nas:2",
+        "--demand-response",
+        0.1,
+    ]
+    data = cli("schedule", record_file, *flags, "--json", "--out", tmp_path / "out").data
+    spills = list(data["scenarios"].values())
+    assert spills == sorted(spills, reverse=True)
+    assert (len(spills), data["spill_mwh"]) == (4, spills[-1])
+    assert data["weeks"][0].keys() >= {"week", "spill_mwh", "status", "gap"}
+    columns = set(pd.read_csv(tmp_path / "out/schedule.csv"))
+    assert {"time", "coal_mw", "gas_mw", "nuclear_mw", "caes_mw", "nas_mw", "rebound_mw"} <= columns
+    assert len(list((tmp_path / "out/weeks").iterdir())) == 4
+
+
+def test_command_ends_with_status_1_on_an_infeasible_week(cli, record_file, write):
+    system = write("format_version = 1\n[thermal.gas]\ncapacity_share = 0.1", "system.toml")
+    result = cli("schedule", record_file, "--system", system, "--weeks", 1)
+    assert result.status == 1
+    assert "The load cannot be met" in result.err
