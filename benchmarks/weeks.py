@@ -56,9 +56,8 @@ def run() -> None:
         results[week] = bs.schedule(record, scale=SCALE, weeks=[week])
         seconds[week] = time.perf_counter() - start
     quick = sum(x.weeks["gap"][0] <= 0.01 and seconds[w] <= 20 for w, x in results.items())
-    print(
-        f"  weeks within 1 % in 20 s: {quick} of 52, target 50; slowest {max(seconds.values()):.2g} s"
-    )
+    slowest = max(seconds.values())
+    print(f"  weeks within 1 % in 20 s: {quick} of 52, target 50; slowest {slowest:.2g} s")
 
     peak_mw = SCALE * record["load"].resample("15min").mean().max()
     for week in COMPARED_WEEKS:
