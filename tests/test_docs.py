@@ -40,3 +40,8 @@ def test_catalogue_example_loads(write):
 def test_every_public_name_is_in_the_reference():
     words = set(re.findall(r"\w+", (ROOT / "docs/reference.md").read_text(encoding="utf-8")))
     assert {*bs.__all__, *bs.plot.__all__} - words == {"__version__"}
+
+
+def test_system_example_loads(write):
+    (text,) = blocks(ROOT / "docs/scheduling.md", "toml")
+    assert len(bs.load_system(write(text, "my.toml")).thermal) == 3
