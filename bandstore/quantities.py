@@ -43,6 +43,7 @@ class Quantity:
     unit: str = ""
     scale: float = 1.0
     decimals: int | None = None
+    negligible: float = math.inf  # a larger value keeps two digits, however small it is
 
     @property
     def label(self) -> str:
@@ -59,6 +60,8 @@ class Quantity:
             return "-" if math.isnan(scaled) else "no limit"
         if self.decimals is None:
             return f"{scaled:,.0f}" if abs(scaled) >= 1000 else f"{scaled:.4g}"
+        if self.negligible < abs(float(value)) and abs(scaled) < 10.0 ** (1 - self.decimals):
+            return f"{scaled:.2g}"
         return f"{round(scaled, self.decimals) + 0.0:,.{self.decimals}f}"
 
     def text(self, value: object) -> str:
@@ -90,12 +93,8 @@ def quantity(column: str, values: object, currency: str = "") -> Quantity:
     if not unit:
         return Quantity(name)
     digits = math.floor(math.log10(largest / scale)) + 1 if largest else 3
-    decimals = 0 if digits > 3 else max(3 - digits, 1)
-    # Two digits of the smallest value too, unless it is next to nothing beside the largest.
-    smallest = numbers[numbers > 1e-4 * largest].min(initial=np.inf) / scale
-    if 0 < smallest < 1:
-        decimals = max(decimals, min(1 - math.floor(math.log10(smallest)), decimals + 2))
-    return Quantity(name, unit, scale, min(decimals, 6))
+    decimals = 0 if digits > 3 else min(max(3 - digits, 1), 6)
+    return Quantity(name, unit, scale, decimals, negligible=1e-4 * largest)
 
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:

@@ -15,10 +15,10 @@ SCALE, COMPARED_WEEKS = 1.24, (5, 13, 20, 35)
 
 
 def pypsa_week(rows: pd.DataFrame, peak_mw: float) -> tuple[float, str]:
-    """The same thermal units. With no storage, least thermal output is least spill."""
+    """The same thermal units, with the wind that is used as the objective."""
     net = pypsa.Network()
     net.set_snapshots(rows.index)
-    net.snapshot_weightings[:] = 0.25
+    net.snapshot_weightings = 0.25 * net.snapshot_weightings
     net.add("Bus", "grid")
     net.add("Load", "load", bus="grid", p_set=rows["load_mw"])
     net.add("Generator", "wind", bus="grid", p_nom=1, p_max_pu=rows["wind_mw"], marginal_cost=-1)

@@ -79,8 +79,7 @@ def solve_convex(problem: Any, **options: Any) -> str:
     """Solve with Clarabel.
 
     On these long, thin programmes an interior point with the simple factorisation is by far the
-    fastest: HiGHS does not finish a month of the foresight bound in the time that this takes for
-    half a year.
+    fastest: a month of the foresight bound takes it seconds, and HiGHS over a minute.
     """
     tuned: dict[str, Any] = {
         "max_iter": 1000,

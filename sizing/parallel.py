@@ -140,6 +140,7 @@ def _progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
         bar.update(task, completed=done)
         if time.monotonic() - began > QUIET_SECONDS:
             bar.start()
+            bar.console.show_cursor()  # a process that is killed could not show it again
 
     try:
         yield show

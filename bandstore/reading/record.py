@@ -116,7 +116,7 @@ def read(
         values["error"] = forecast_error(values["actual"], values["forecast"], kind)
     elif "error" in values:
         values["error"] = sign * values["error"]
-    else:
+    elif needs_forecast:
         notes.append("There is no forecast, so the record has no error.")
     if "error" in values:
         values["error"] = np.where(laid.valid, values["error"], 0.0)

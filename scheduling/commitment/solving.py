@@ -45,7 +45,6 @@ class Solver:
                 "time_limit": seconds,
                 "mip_rel_gap": gap,
                 "mip_abs_gap": gap * SMALL_MWH,
-                "threads": 1,
             },
             "SCIPY": {"scipy_options": {"time_limit": seconds, "mip_rel_gap": gap}},
             "GUROBI": {"TimeLimit": seconds, "MIPGap": gap},
@@ -78,10 +77,7 @@ class Outcome:
 
     @property
     def gap(self) -> float:
-        return (
-            max(self.cost_mwh - self.bound_mwh, 0) / max(self.cost_mwh, SMALL_MWH)
-            + 0 * self.cost_mwh
-        )
+        return max(self.cost_mwh - self.bound_mwh, 0) / max(self.cost_mwh, SMALL_MWH)
 
 
 def solve(
