@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,8 @@ from scheduling.commitment.horizon import Horizon
 from scheduling.commitment.system import PowerSystem
 from sizing import linear
 
+RELAXATION_SECONDS = 600.0
+"""A relaxation takes a fraction of a second, and is not held to the user's limit."""
 SMALL_MWH = 100.0
 """The gap of a smaller cost is taken as a share of this."""
 
@@ -92,56 +94,46 @@ def solve(
 
     deadline = time.monotonic() + solver.time_limit_seconds
     relaxed = Model(system, horizon, integer=False, elastic=elastic)
-    status = solver.solve(relaxed.problem, 3600, 0)
+    status = solver.solve(relaxed.problem, RELAXATION_SECONDS, 0)
     if status not in linear.SOLVED:
         return _failure(system, horizon, solver, status, elastic)
     bound = max(0.0, float(relaxed.cost.value))
-    best = Outcome(
-        None, "no_solution", bound_mwh=bound, note="No schedule was found in the time allowed."
-    )
-    if start is not None and not broken_rules(system, horizon, start):
-        best = Outcome(start, "time_limit", start["spill_mw"].sum() * horizon.step_hours, bound)
+    best = Outcome(None, "no_solution", bound_mwh=bound, note="None was found in the time allowed.")
+    if start is not None:
+        best = _better(best, system, horizon, start, start["spill_mw"].sum() * horizon.step_hours)
 
     model = Model(system, horizon, integer=True, elastic=elastic)
-    attempts = _attempts(system, relaxed, solver)
-    for count, held in enumerate(attempts):
+    for count, held in enumerate(_attempts(system, relaxed, solver)):
         seconds = deadline - time.monotonic()
         if best.gap <= solver.gap or (seconds <= 0 and count):
             break
         model.hold(held)
         # A held problem's own gap is against a bound that may be higher than the true one.
-        status = solver.solve(
-            model.problem, max(seconds * (0.7 if held else 1), 1.0), solver.gap / (2 if held else 1)
-        )
-        if not held and status.startswith("infeasible"):
+        share, gap = (0.7, solver.gap / 2) if held else (1, solver.gap)
+        status = solver.solve(model.problem, max(share * seconds, 1.0), gap)
+        if status in (*linear.SOLVED, "user_limit") and model.cost.value is not None:
+            best = _better(best, system, horizon, model.table(), float(model.cost.value))
+            if not held:
+                best = replace(best, bound_mwh=max(bound, _proven_bound(model, status, solver)))
+        elif not held and status != "user_limit" and best.table is None:
             return _failure(system, horizon, solver, status, elastic)
-        if not held:
-            bound = max(bound, _proven_bound(model, status, solver))
-        table, cost = best.table, best.cost_mwh
-        # At a time limit a solver may hand back a point that is no schedule.
-        solved = model.cost.value is not None and not broken_rules(system, horizon, model.table())
-        if solved and not model.cost.value >= cost:
-            table, cost = model.table(), max(0.0, float(model.cost.value))
-        best = Outcome(
-            table,
-            best.status if table is None else "time_limit",
-            cost,
-            bound,
-            best.note * (table is None),
-        )
-    within = best.gap <= solver.gap + 1e-6
-    return Outcome(
-        best.table, "optimal" if within else best.status, best.cost_mwh, best.bound_mwh, best.note
-    )
+    return replace(best, status="optimal") if best.gap <= solver.gap + 1e-6 else best
+
+
+def _better(
+    best: Outcome, system: PowerSystem, horizon: Horizon, table: pd.DataFrame, cost_mwh: float
+) -> Outcome:
+    """The cheaper of the two. At a time limit, a solver may hand back what is no schedule."""
+    if cost_mwh >= best.cost_mwh or broken_rules(system, horizon, table):
+        return best
+    return Outcome(table, "time_limit", max(0.0, cost_mwh), best.bound_mwh)
 
 
 def _attempts(system: PowerSystem, relaxed: Any, solver: Solver) -> list[dict]:
     """The switches to hold: all at first, then fewer and fewer."""
     # Of the many relaxed optima, the one that switches least rounds best.
-    if (
-        solver.solve(relaxed.minimising(relaxed.cost + 1e-3 * relaxed.effort), 3600, 0)
-        not in linear.SOLVED
-    ):
+    tidiest = relaxed.minimising(relaxed.cost + 1e-3 * relaxed.effort)
+    if solver.solve(tidiest, RELAXATION_SECONDS, 0) not in linear.SOLVED:
         return [{}]
     table, hours = relaxed.table(), relaxed.horizon.step_hours
     thermal = {
