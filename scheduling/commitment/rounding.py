@@ -15,6 +15,17 @@ def runs(flags: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
+def switches_of(
+    schedule: pd.DataFrame, keys: list[tuple[str, str]]
+) -> dict[tuple[str, str], Floats]:
+    """The switches with which a schedule runs."""
+    signs = {"on": 1, "charging": 1, "discharging": -1}
+    return {
+        (name, mode): 1.0 * (signs[mode] * schedule[f"{name}_mw"].to_numpy() > TRACE)
+        for name, mode in keys
+    }
+
+
 def commitment(unit: ThermalUnit, relaxed: pd.DataFrame, step_hours: float) -> Floats:
     """On wherever the relaxation used the unit, and for as long as its least times then need."""
     on = relaxed[f"{unit.name}_mw"].to_numpy() > TRACE

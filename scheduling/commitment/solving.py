@@ -103,7 +103,7 @@ def solve(
         best = _better(best, system, horizon, start, start["spill_mw"].sum() * horizon.step_hours)
 
     model = Model(system, horizon, integer=True, elastic=elastic)
-    for count, held in enumerate(_attempts(system, relaxed, solver)):
+    for count, held in enumerate(_attempts(system, relaxed, solver, best.table)):
         seconds = deadline - time.monotonic()
         if best.gap <= solver.gap or (seconds <= 0 and count):
             break
@@ -129,7 +129,9 @@ def _better(
     return Outcome(table, "time_limit", max(0.0, cost_mwh), best.bound_mwh)
 
 
-def _attempts(system: PowerSystem, relaxed: Any, solver: Solver) -> list[dict]:
+def _attempts(
+    system: PowerSystem, relaxed: Any, solver: Solver, start: pd.DataFrame | None
+) -> list[dict]:
     """The switches to hold: all at first, then fewer and fewer."""
     # Of the many relaxed optima, the one that switches least rounds best.
     tidiest = relaxed.minimising(relaxed.cost + 1e-3 * relaxed.effort)
@@ -149,11 +151,13 @@ def _attempts(system: PowerSystem, relaxed: Any, solver: Solver) -> list[dict]:
             table[f"{store.name}_soc"].to_numpy(),
         )
         stores.update(zip(keys, rounding.modes(store, *shares, soc, hours), strict=True))  # type: ignore[call-arg]
-    attempts = [{**thermal, **stores}, thermal, {}]
+    attempts = list({len(held): held for held in ({**thermal, **stores}, thermal, {})}.values())
     if system.demand_response:
-        active = {("reduction", "active"): rounding.events(system.demand_response, table, hours)}
-        attempts.insert(0, {**attempts[0], **active})
-    return list({len(held): held for held in attempts}.values())
+        # Events spread thin in the relaxation, which blurs its other switches: trust the start's.
+        settled = attempts[0] if start is None else rounding.switches_of(start, [*thermal, *stores])
+        active = rounding.events(system.demand_response, table, hours)
+        attempts[:1] = [{**settled, ("reduction", "active"): active}, settled]
+    return attempts
 
 
 def _proven_bound(model: Any, status: str, solver: Solver) -> float:
