@@ -80,7 +80,7 @@ def fit_distributions(error: SignalLike, *, step: Duration | None = None) -> pd.
     from scipy.special import ndtr
 
     signal = as_signal(error, step)
-    values = np.sort(signal.values[signal.valid])
+    values = np.sort(signal.counted)
     median, shares = np.median(values), np.arange(len(values) + 1) / len(values)
     fits = {
         "laplace": (median, np.abs(values - median).mean(), Laplace(1).cdf),

@@ -40,6 +40,11 @@ class Signal:
         return self.step_minutes / 60
 
     @property
+    def counted(self) -> Floats:
+        """The values at the valid steps."""
+        return self.values[self.valid]
+
+    @property
     def years(self) -> float:
         """Valid time, in years of 365 days."""
         return int(self.valid.sum()) * self.step_hours / HOURS_A_YEAR
@@ -76,6 +81,11 @@ def as_signal(signal: SignalLike, step: Duration | None = None, name: str = "err
 def forecast_error(actual: Floats, forecast: Floats, kind: str = "generation") -> Floats:
     """Actual less forecast (Bitaraf, Eq. 4-8), turned for a load so that surplus is positive."""
     return surplus_sign(kind) * (actual - forecast)
+
+
+def runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """A row for each stretch of true values: its start, and its end, exclusive."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def surplus_sign(kind: str) -> int:

@@ -64,7 +64,7 @@ def cycle_life_years(damage: ArrayLike, years: float) -> Floats:
 
 def life(soc: Signal, curve: CycleCurve | None, calendar_life_years: float = math.inf) -> Life:
     """Life on the valid steps of `soc`. A store with no curve does not wear by cycling."""
-    values = soc.values[soc.valid]
+    values = soc.counted
     outside = (values < -JITTER) | (values > 1 + JITTER)
     if outside.any():
         raise InputError(

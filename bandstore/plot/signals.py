@@ -35,7 +35,7 @@ def error(error: SignalLike, ax: Axes | None = None, *, step: Duration | None = 
     line.set_ylabel("error (MW), surplus positive")
     canvas.time_axis(line, signal.index)
 
-    values = signal.values[signal.valid]
+    values = signal.counted
     mean, std = values.mean(), values.std()
     varies = std > 1e-9 * abs(mean)
     _, edges, _ = histogram.hist(

@@ -13,7 +13,7 @@ from bandstore.reading.pieces import Key, Piece
 from bandstore.reading.stamps import INVALID
 from bandstore.reading.table import MAX_ROWS
 from decomp.checks import InputError, spell_count, spell_duration
-from decomp.signal import Floats
+from decomp.signal import Floats, runs
 
 Series = dict[Key, list[Piece]]
 
@@ -201,17 +201,12 @@ def _index(start: int, step: int, count: int, zone: tzinfo | None) -> pd.Datetim
     return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
 
-def _gaps(missing: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
 def _fill(column: Floats, longest: int) -> Floats:
     """Straight lines across the gaps of at most `longest` steps."""
     missing = np.isnan(column)
     if missing.all() or not missing.any():
         return column
-    starts, stops = _gaps(missing)
+    starts, stops = runs(missing).T
     short = np.flatnonzero(missing)[np.repeat(stops - starts <= longest, stops - starts)]
     known = np.flatnonzero(~missing)
     column[short] = np.interp(short, known, column[known], left=np.nan, right=np.nan)
@@ -222,7 +217,7 @@ def _gap_notes(grid: Grid, max_gap: pd.Timedelta) -> list[str]:
     notes = []
     if grid.filled_steps:
         notes.append(f"Filled {spell_count(grid.filled_steps, 'missing step')} by straight lines.")
-    starts, stops = _gaps(~grid.valid)
+    starts, stops = runs(~grid.valid).T
     if len(starts):
         notes.append(
             f"Left {spell_count(int((stops - starts).sum()), 'step')} out of the figures, in "

@@ -70,7 +70,7 @@ def _cost(optimum: Optimum) -> Iterator[str]:
 
 def _left(optimum: Optimum) -> str:
     best, signal = optimum.best, optimum._study.signal
-    before = spell("std_mw", signal.values[signal.valid].std())
+    before = spell("std_mw", signal.counted.std())
     text = (
         f"Under {best['method']}, the error's standard deviation goes from {before} to "
         f"{spell('std_mw', best['residual_std_mw'])}. Over the record, "

@@ -3,16 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from decomp.signal import Floats
+from decomp.signal import Floats, runs
 from scheduling.commitment.system import DemandResponse, Store, ThermalUnit, whole_steps
 
 TRACE = 1e-6
-
-
-def runs(flags: np.ndarray) -> list[tuple[int, int]]:
-    """The start and the end, exclusive, of each stretch of true values."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
 def switches_of(

@@ -85,14 +85,14 @@ def schedule(
     outcomes = {
         week: _restored(kept.get(keys[week]), horizons[week], starts[week]) for week in horizons
     }
-    todo = [week for week, outcome in outcomes.items() if outcome is None]
+    unsolved = [week for week, outcome in outcomes.items() if outcome is None]
 
     def keep(position: int, outcome: Outcome) -> None:
-        outcomes[todo[position]] = outcome
+        outcomes[unsolved[position]] = outcome
         if outcome.table is not None:
-            kept[keys[todo[position]]] = _as_text(outcome)
+            kept[keys[unsolved[position]]] = _as_text(outcome)
 
-    parts = [(horizons[week], starts[week]) for week in todo]
+    parts = [(horizons[week], starts[week]) for week in unsolved]
     run_parts(_solve_week, (system, solver), parts, workers, "Scheduling weeks", keep)
     return _gathered(system, record, horizons, {w: x for w, x in outcomes.items() if x})
 

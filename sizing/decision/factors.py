@@ -100,7 +100,7 @@ def _signal(study: Study) -> Iterator[Factor]:
     for field in ("intra_hour_minutes", "intra_day_hours", "generator_ramp_mw_per_min"):
         if getattr(study.method, field, None) is not None:
             yield _field(study, "method", field, 0.5, 2)
-    band, spread = study.dead_band_mw, float(study.signal.values[study.signal.valid].std())
+    band, spread = study.dead_band_mw, float(study.signal.counted.std())
     yield Factor("dead_band_mw", band, band / 2, 2 * band or spread / 4, _set_dead_band)
     yield Factor("error_scale", 1, 0.8, 1.2, _scale_error)
 

@@ -256,7 +256,7 @@ def _record_notes(search: Search) -> list[str]:
 
 def _notes(search: Search) -> list[str]:
     study, best, notes = search.study, search.best, []
-    spread = study.signal.values[study.signal.valid].std()
+    spread = study.signal.counted.std()
     if not search.feasible:
         notes.append("No design meets the targets. The one given comes nearest.")
     for place, unit, units in zip(PLACES, (study.fast, study.bulk), search.allowed, strict=True):

@@ -80,7 +80,7 @@ def _standing(row: pd.Series) -> tuple[float, float, float]:
 def whole_units(search: Search) -> None:
     """Widen a coarse grid until the optimum lies inside it, then try all that could beat it."""
     study = search.study
-    spread = 3 * study.signal.values[study.signal.valid].std()
+    spread = 3 * study.signal.counted.std()
     tops = [max(4, math.ceil(spread / unit.power_mw)) for unit in (study.fast, study.bulk)]
     free = [i for i, units in enumerate(search.allowed) if units is None]
     for _ in range(MOST_DOUBLINGS):

@@ -156,7 +156,7 @@ def compare(
     independent; `record_mw` as they came. The notes warn where they part.
     """
     signal = as_signal(error, system.step)
-    errors = Empirical(signal.values[signal.valid])
+    errors = Empirical(signal.counted)
     if not errors.scale_mw:
         raise InputError("The error is zero throughout, so no distribution can be fitted to it.")
     shuffled = np.random.default_rng(check_count("seed", seed, at_least=0)).permutation(

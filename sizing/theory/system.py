@@ -60,4 +60,4 @@ class System:
         if isinstance(error, Laplace):
             return error
         signal = as_signal(error, self.step)
-        return Empirical(signal.values[signal.valid])
+        return Empirical(signal.counted)
