@@ -11,6 +11,7 @@ from bandstore import shadowing as _  # noqa: F401 (must come before the package
 # isort: split
 from bandstore import plot
 from bandstore.reading.record import read
+from bandstore.reading.system import load_system
 from bandstore.report.page import write_report
 from bandstore.version import __version__
 from decomp import (
@@ -40,7 +41,6 @@ from scheduling import (
     ThermalUnit,
     dispatch,
     integration_costs,
-    load_system,
     reliability,
     reliability_trace,
     schedule,

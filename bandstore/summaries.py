@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bandstore.quantities import foresight_line, quantity
-from decomp.checks import spell_duration
+from decomp.spelling import spell_duration
 from decomp.statistics import spread
 from sizing import Optimum
 from sizing.decision.optimum import rivals

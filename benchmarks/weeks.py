@@ -9,7 +9,7 @@ import pypsa
 
 import bandstore as bs
 from benchmarks.measuring import show, year
-from scheduling.commitment.system import whole_steps
+from decomp.signal import whole_steps
 
 SCALE, COMPARED_WEEKS = 1.24, (5, 13, 20, 35)
 

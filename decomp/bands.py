@@ -12,8 +12,9 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from decomp.checks import Duration, InputError, check_number, spell_duration, unknown
+from decomp.checks import Duration, InputError, check_number, unknown
 from decomp.signal import Floats, Signal, SignalLike, as_signal
+from decomp.spelling import spell_duration
 
 BANDS = ("intra_hour", "intra_day", "slow")
 

@@ -83,27 +83,20 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f'Unknown {kind} "{name}".{hint} Choose from: {", ".join(known)}.')
 
 
-def spell_duration(duration: timedelta) -> str:
-    """A length of time as a person would write it.
-
-    >>> spell_duration(timedelta(minutes=1280))
-    '21 h 20 min'
-    """
-    rest = duration.total_seconds()
-    parts = []
-    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
-        whole, rest = divmod(rest, size)
-        if whole:
-            parts.append(f"{whole:,.0f} {unit}")
-    if rest or not parts:
-        parts.append(f"{rest:g} s")
-    return " ".join(parts)
+def check_text(name: str, value: object) -> None:
+    """Refuse anything but a string with something in it."""
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{name} must be text, not {value!r}.")
 
 
-def spell_count(count: int, noun: str) -> str:
-    """A count with its noun.
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
 
-    >>> spell_count(1, "gap"), spell_count(1200, "step")
-    ('1 gap', '1,200 steps')
-    """
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+def listed(choice: object, name: str) -> list:
+    """One choice or several, as a list."""
+    choices = list(choice) if isinstance(choice, list | tuple) else [choice]
+    if not choices:
+        raise InputError(f"{name} is an empty list. Give at least one.")
+    return choices

@@ -1,5 +1,6 @@
 """The signal contract: finite values at a regular step, and which of them count."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from decomp.checks import Duration, InputError, check_duration, spell_duration, unknown
+from decomp.checks import Duration, InputError, check_duration, unknown
+from decomp.spelling import spell_duration
 
 Floats: TypeAlias = NDArray[np.float64]
 SignalLike: TypeAlias = "pd.Series | pd.DataFrame | NDArray[Any] | Sequence[float] | Signal"
@@ -173,3 +175,8 @@ def _step(index: pd.Index, step: Duration | None, name: str) -> pd.Timedelta:
             f"{spell_duration(steps[0])}. Leave step out."
         )
     return steps[0]
+
+
+def whole_steps(duration: float, step: float) -> int:
+    """A least duration in steps, rounded up. Both are in one unit."""
+    return math.ceil(duration / step - 1e-9)

@@ -1,8 +1,7 @@
 """Running a system that has storage: unit commitment, risk-limiting dispatch, reliability."""
 
-from scheduling.commitment.solving import Solver
+from scheduling.commitment.solver import Solver
 from scheduling.commitment.system import DemandResponse, PowerSystem, Store, ThermalUnit
-from scheduling.commitment.system_file import load_system
 from scheduling.commitment.updating import Stages, stages
 from scheduling.commitment.weeks import Schedule, schedule
 from scheduling.markets.costs import Dispatch, dispatch, integration_costs
@@ -21,7 +20,6 @@ __all__ = [
     "ThermalUnit",
     "dispatch",
     "integration_costs",
-    "load_system",
     "reliability",
     "reliability_trace",
     "schedule",

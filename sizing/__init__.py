@@ -1,21 +1,22 @@
 """Technologies, the control of two stores, sweeps, cost and the optimum."""
 
 from sizing import theory
-from sizing.bound import Bound, foresight_bound
-from sizing.catalog import Catalog, load_catalog
-from sizing.comparison import compare
+from sizing.clusters import cluster
 from sizing.control.feedback import Feedback
 from sizing.control.live import Controller
 from sizing.decision.optimum import Optimum, optimize
 from sizing.decision.sensitivity import sensitivity
 from sizing.decision.targets import Targets
-from sizing.decision.uncertainty import bootstrap, cross_validate
+from sizing.decision.uncertainty import bootstrap
+from sizing.decision.years import cross_validate
 from sizing.economics import Economics
-from sizing.parallel import cluster
+from sizing.equipment.catalog import Catalog, load_catalog
+from sizing.equipment.technology import Prices, Technology
+from sizing.judging.bound import Bound, foresight_bound
+from sizing.judging.comparison import compare
+from sizing.judging.tuning import Tuning, tune
 from sizing.simulation import Run, simulate
 from sizing.sweeps import sweep
-from sizing.technology import Prices, Technology
-from sizing.tuning import Tuning, tune
 from sizing.wear import battery_life
 
 __all__ = [

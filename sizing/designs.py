@@ -10,7 +10,7 @@ import pandas as pd
 from decomp.checks import InputError, check_number, unknown
 from decomp.signal import Floats
 from sizing.control.plant import Sizes
-from sizing.technology import Technology
+from sizing.equipment.technology import Technology
 
 MAX_DESIGNS = 2_000_000
 PLACES = ("fast", "bulk")

@@ -1,6 +1,10 @@
-"""How result objects show in a notebook."""
+"""What the library itself shows: results in a notebook, and progress on a terminal."""
 
-from collections.abc import Iterable
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from html import escape
 
 import pandas as pd
@@ -20,3 +24,32 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return str(value)
+
+
+QUIET_SECONDS = 0.5
+"""Work that ends sooner than this shows no progress bar."""
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not on_terminal or threading.current_thread() is not threading.main_thread():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task, began = bar.add_task(escape(label), total=total), time.monotonic()
+
+    def show(done: int) -> None:
+        bar.update(task, completed=done)
+        if time.monotonic() - began > QUIET_SECONDS:
+            bar.start()
+            bar.console.show_cursor()  # a process that is killed could not show it again
+
+    try:
+        yield show
+    finally:
+        bar.stop()

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from decomp.checks import InputError, check_number
+from decomp.checks import InputError, check_number, check_text
 from decomp.signal import Floats
-from sizing.technology import Prices, Technology, check_text
+from sizing.equipment.technology import Prices, Technology
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,9 +13,9 @@ from sizing.control import methods
 from sizing.control.meters import blank_meters
 from sizing.control.plant import Sizes
 from sizing.control.store import Lanes
+from sizing.equipment.technology import Technology
 from sizing.parallel import stop_if_cancelled
 from sizing.study import Study
-from sizing.technology import Technology
 
 SPAN = 16_384
 """Steps in one call of a kernel: enough that threads seldom wait for Python."""

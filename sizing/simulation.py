@@ -13,9 +13,9 @@ from sizing.control.methods import Method
 from sizing.designs import rate, sizes_of
 from sizing.display import as_html
 from sizing.economics import STORAGE_PARTS, annuity, cost_parts
+from sizing.equipment.technology import Technology
 from sizing.measurement import measure
 from sizing.study import Settings, Study, as_study
-from sizing.technology import Technology
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,15 @@ from functools import cached_property
 from typing import Any, TypedDict
 
 from decomp.bands import foresight_notes
-from decomp.checks import Duration, InputError, check_number, spell_count
+from decomp.checks import Duration, InputError, check_number
 from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, SignalLike, as_signal
-from sizing.catalog import CatalogLike, load_catalog
+from decomp.spelling import spell_count
 from sizing.control import methods
 from sizing.control.methods import Method
 from sizing.control.plant import Site
 from sizing.economics import Economics
-from sizing.technology import Technology
+from sizing.equipment.catalog import CatalogLike, load_catalog
+from sizing.equipment.technology import Technology
 
 
 class Settings(TypedDict, total=False):

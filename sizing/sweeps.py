@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from decomp.checks import InputError
+from decomp.checks import InputError, listed
 from decomp.signal import Floats, SignalLike
 from sizing.control.methods import Method
 from sizing.control.plant import Sizes
 from sizing.control.store import LANES
 from sizing.designs import DesignsLike, Units, rate, sizes_of, unit_grid
+from sizing.equipment.technology import Technology
 from sizing.measurement import measure
 from sizing.parallel import Workers, run_parts
 from sizing.simulation import tabulate
 from sizing.study import Settings, Study, as_study
-from sizing.technology import Technology
 
 MOST_PARTS = 256
 
@@ -102,14 +102,6 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     stacked = pd.concat(tables, ignore_index=True)
     stacked.attrs = {**tables[0].attrs, "notes": list(notes)}
     return stacked
-
-
-def listed(choice: object, name: str) -> list:
-    """One choice or several, as a list."""
-    choices = list(choice) if isinstance(choice, list | tuple) else [choice]
-    if not choices:
-        raise InputError(f"{name} is an empty list. Give at least one.")
-    return choices
 
 
 def _measure_blocks(study: Study, sizes: Sizes) -> dict[str, Floats]:

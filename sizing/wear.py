@@ -3,8 +3,8 @@
 from decomp.checks import Duration
 from decomp.signal import SignalLike, as_signal
 from lifecycle.life import Life, life
-from sizing.catalog import CatalogLike, load_catalog
-from sizing.technology import Technology
+from sizing.equipment.catalog import CatalogLike, load_catalog
+from sizing.equipment.technology import Technology
 
 
 def battery_life(

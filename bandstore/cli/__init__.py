@@ -7,9 +7,19 @@ from typing import Annotated
 
 import typer
 
-from bandstore.cli import control, decision, operation, records, storage, systems, theory
+from bandstore.cli import (
+    control,
+    decision,
+    dispatch,
+    records,
+    reliability,
+    storage,
+    systems,
+    theory,
+)
 from bandstore.cli.groups import with_groups
-from bandstore.cli.output import ARGUMENTS, say
+from bandstore.cli.output import ARGUMENTS
+from bandstore.cli.terminal import say
 from bandstore.version import __version__
 from decomp.checks import InputError
 
@@ -33,8 +43,8 @@ for command in (
     systems.schedule,
     systems.stages,
     theory.theory,
-    operation.dispatch,
-    operation.reliability,
+    dispatch.dispatch,
+    reliability.reliability,
 ):
     app.command()(with_groups(command))
 

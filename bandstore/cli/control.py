@@ -8,11 +8,12 @@ from typer import Option
 import sizing
 from bandstore import plot, summaries
 from bandstore.cli.choices import BulkUnits, FastUnits, Methods, StorageOptions
-from bandstore.cli.output import Answer, OutputOptions, interruptible, say
+from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
+from bandstore.cli.terminal import interruptible, say
 from bandstore.reading.options import as_moment
 from decomp import InputError
-from sizing.tuning import RANGES
+from sizing.judging.tuning import RANGES
 
 
 def compare(

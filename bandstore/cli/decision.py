@@ -9,14 +9,8 @@ from typer import Option
 
 import sizing
 from bandstore import plot, summaries
-from bandstore.cli.choices import (
-    UNITS_HELP,
-    Methods,
-    OneMethod,
-    StorageOptions,
-    WorkerOptions,
-    amounts,
-)
+from bandstore.cli.choices import Methods, OneMethod, StorageOptions, WorkerOptions
+from bandstore.cli.lists import UNITS_HELP, amounts
 from bandstore.cli.output import Answer, OutputOptions, command_line
 from bandstore.cli.source import RecordOptions
 from bandstore.quantities import quantity
@@ -24,7 +18,8 @@ from bandstore.report import page
 from bandstore.report.verdict import verdict
 from decomp import InputError
 from sizing.decision.optimum import rivals
-from sizing.decision.uncertainty import LEAST_DAYS, calendar_years
+from sizing.decision.uncertainty import LEAST_DAYS
+from sizing.decision.years import calendar_years
 from sizing.parallel import Workers
 
 ANY_UNITS = f"{UNITS_HELP} [any]"

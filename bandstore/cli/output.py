@@ -2,13 +2,8 @@
 
 import json
 import math
-import re
 import shlex
-import signal
-import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,10 +14,9 @@ import pandas as pd
 from typer import Exit, Option
 
 from bandstore import files
-from bandstore.quantities import formatted
+from bandstore.cli.terminal import say, show
 from decomp.statistics import spread
 
-MOST_ROWS = 125
 ARGUMENTS: ContextVar[Sequence[str]] = ContextVar("arguments", default=())
 
 
@@ -85,7 +79,7 @@ class OutputOptions:
             )
         else:
             synthetic = record is not None and record.attrs["synthetic"]
-            _show([*["Synthetic data."] * synthetic, *answer.shown])
+            show([*["Synthetic data."] * synthetic, *answer.shown])
         if answer.failed:
             raise Exit(1)
 
@@ -113,29 +107,6 @@ def command_line() -> str:
     return shlex.join(["bandstore", *ARGUMENTS.get()])
 
 
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """Python sees Ctrl-C only when a solver returns, so let the system end the process instead."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-
-
-def say(message: str) -> None:
-    """Write to standard error."""
-    print(_printable(message), file=sys.stderr)
-
-
-def _printable(text: str) -> str:
-    """Names come from users' files: their control characters must not reach the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
-
-
 def _render(answer: Answer) -> dict[str, bytes]:
     return {
         **{f"{name}.csv": files.csv_bytes(table) for name, table in answer.tables.items()},
@@ -153,28 +124,3 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _show(parts: Sequence[str | pd.DataFrame]) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    # A narrow terminal wraps long lines; Rich would cut digits off instead.
-    console = Console(width=1000, highlight=False)
-    for part in parts:
-        if isinstance(part, str):
-            console.print(Text(_printable(part)), soft_wrap=True)
-            continue
-        cells = formatted(part.head(MOST_ROWS))
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1), show_edge=False)
-        for label, column in zip(cells, part, strict=True):
-            words = part[column].dtype.kind not in "iuf" and not re.match("value|result", column)
-            stacked = re.sub(r" (?![^(]*\))", "\n", _printable(label), count=2)
-            table.add_column(Text(stacked), justify="left" if words else "right")
-        for row in cells.to_numpy():
-            table.add_row(*(Text(_printable(cell)) for cell in row))
-        console.print(table, "", sep="")
-        if len(part) > MOST_ROWS:
-            console.print(f"Only the first {MOST_ROWS} of {len(part):,} rows: use --out or --json.")

@@ -9,15 +9,14 @@ from typer import Option
 import sizing
 from bandstore import plot
 from bandstore.cli.choices import (
-    UNITS_HELP,
     BulkUnits,
     FastUnits,
     Methods,
     OneMethod,
     StorageOptions,
     WorkerOptions,
-    amounts,
 )
+from bandstore.cli.lists import UNITS_HELP, amounts
 from bandstore.cli.output import Answer, OutputOptions, command_line
 from bandstore.cli.source import RecordOptions
 from bandstore.report import page

@@ -10,11 +10,14 @@ from typer import Option
 
 import scheduling
 from bandstore import files, plot
-from bandstore.cli.choices import BandOptions, CatalogOption, WorkerOptions, amounts, numbers
-from bandstore.cli.output import Answer, OutputOptions, interruptible
+from bandstore.cli.choices import BandOptions, CatalogOption, WorkerOptions
+from bandstore.cli.lists import amounts, numbers
+from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
+from bandstore.cli.terminal import interruptible
 from bandstore.quantities import spell
 from bandstore.reading.options import as_moment
+from bandstore.reading.system import load_system
 from decomp.bands import as_bank
 from scheduling import DemandResponse, PowerSystem, Store
 from scheduling.commitment.system import CHAPTER_5
@@ -48,7 +51,7 @@ class SystemOptions:
 
     def chosen(self, default: PowerSystem) -> tuple[PowerSystem, scheduling.Solver]:
         catalog = load_catalog(self.catalog)
-        system = scheduling.load_system(self.system, catalog) if self.system else default
+        system = load_system(self.system, catalog) if self.system else default
         stores = (
             list(system.stores)
             if self.system

@@ -10,7 +10,7 @@ import pandas as pd
 from typer import Option
 
 from bandstore import plot
-from bandstore.cli.choices import numbers
+from bandstore.cli.lists import numbers
 from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
 from bandstore.summaries import upright

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from bandstore.reading.options import Options
 from bandstore.reading.pieces import Key, Piece
-from bandstore.reading.stamps import INVALID
 from bandstore.reading.table import MAX_ROWS
-from decomp.checks import InputError, spell_count, spell_duration
+from bandstore.reading.times.stamps import INVALID
+from decomp.checks import InputError
 from decomp.signal import Floats, runs
+from decomp.spelling import spell_count, spell_duration
 
 Series = dict[Key, list[Piece]]
 

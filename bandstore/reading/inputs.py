@@ -6,13 +6,15 @@ from functools import partial
 
 import pandas as pd
 
-from bandstore.reading import roles, selection, sources, time_columns
-from bandstore.reading.layout import Kind, kind_of
+from bandstore.reading import roles, selection
+from bandstore.reading.formats import sources
+from bandstore.reading.formats.layout import Kind, kind_of
+from bandstore.reading.formats.sources import Source
 from bandstore.reading.options import Options
 from bandstore.reading.pieces import Key
-from bandstore.reading.sources import Source
 from bandstore.reading.table import NoDataError, Table, quoted
-from bandstore.reading.time_columns import TimeColumns
+from bandstore.reading.times import time_columns
+from bandstore.reading.times.time_columns import TimeColumns
 from decomp.checks import InputError
 
 

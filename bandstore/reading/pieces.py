@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandstore.reading.selection import label_columns
-from bandstore.reading.stamps import DAY, Ints
 from bandstore.reading.table import Table, quoted
-from decomp.checks import InputError, spell_count
+from bandstore.reading.times.stamps import DAY, Ints
+from decomp.checks import InputError
 from decomp.signal import Floats
+from decomp.spelling import spell_count
 
 STEADY_ROWS = 12
 """So many rows at another spacing are a change of step, not a run of gaps."""

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from bandstore.reading import units
+from bandstore.reading.formats.sources import Source
 from bandstore.reading.inputs import gather
 from bandstore.reading.options import as_options
-from bandstore.reading.record import labels, read_grid
-from bandstore.reading.sources import Source
+from bandstore.reading.series import labels, read_grid
 from decomp.checks import InputError
 
 

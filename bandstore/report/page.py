@@ -17,8 +17,8 @@ from bandstore.version import __version__
 from decomp import InputError, band_statistics, split
 from decomp.bands import EdgedBank, Haar
 from sizing import Optimum, Technology
-from sizing.comparison import compare_design
 from sizing.designs import COLUMNS
+from sizing.judging.comparison import compare_design
 from sizing.simulation import run_design
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bandstore.quantities import spell
 from bandstore.summaries import factor_name
-from decomp.checks import spell_count
+from decomp.spelling import spell_count
 from sizing import Optimum
 from sizing.control.plant import Sizes
 from sizing.designs import PLACES

@@ -8,8 +8,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from decomp.signal import whole_steps
 from scheduling.commitment.horizon import Horizon, window
-from scheduling.commitment.system import DemandResponse, whole_steps
+from scheduling.commitment.system import DemandResponse
 
 
 @dataclass(frozen=True, eq=False)

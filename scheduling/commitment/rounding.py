@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from decomp.signal import Floats, runs
-from scheduling.commitment.system import DemandResponse, Store, ThermalUnit, whole_steps
+from decomp.signal import Floats, runs, whole_steps
+from scheduling.commitment.system import DemandResponse, Store, ThermalUnit
 
 TRACE = 1e-6
 

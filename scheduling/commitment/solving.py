@@ -7,55 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from decomp.checks import check_number, unknown
 from scheduling.commitment import rounding
 from scheduling.commitment.audit import broken_rules
 from scheduling.commitment.horizon import Horizon
+from scheduling.commitment.solver import SMALL_MWH, Solver
 from scheduling.commitment.system import PowerSystem
-from sizing import linear
+from sizing import solvers
 
 RELAXATION_SECONDS = 600.0
 """A relaxation takes a fraction of a second, and is not held to the user's limit."""
-SMALL_MWH = 100.0
-"""The gap of a smaller cost is taken as a share of this."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Solver:
-    """A mixed-integer solver of CVXPY, the relative gap that will do, and the seconds it may take.
-
-    The gap and the limit reach HiGHS, SciPy, Gurobi, CPLEX and SCIP. Others run to their own.
-    """
-
-    name: str = "HIGHS"
-    gap: float = 0.01
-    time_limit_seconds: float = 20.0
-
-    def __post_init__(self) -> None:
-        check_number("gap", self.gap, at_least=0, below=1)
-        check_number("time_limit_seconds", self.time_limit_seconds, above=0)
-
-    def check_installed(self) -> None:
-        from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
-
-        if self.name.upper() not in INSTALLED_MI_SOLVERS:
-            raise unknown("or uninstalled solver", self.name, INSTALLED_MI_SOLVERS)
-
-    def solve(self, problem: Any, seconds: float, gap: float) -> str:
-        options: dict[str, dict[str, Any]] = {
-            "HIGHS": {
-                "time_limit": seconds,
-                "mip_rel_gap": gap,
-                "mip_abs_gap": gap * SMALL_MWH,
-            },
-            "SCIPY": {"scipy_options": {"time_limit": seconds, "mip_rel_gap": gap}},
-            "GUROBI": {"TimeLimit": seconds, "MIPGap": gap},
-            "CPLEX": {"cplex_params": {"timelimit": seconds, "mip.tolerances.mipgap": gap}},
-            "SCIP": {"scip_params": {"limits/time": seconds, "limits/gap": gap}},
-        }
-        return linear.solve(
-            problem, self.name.upper(), warm_start=True, **options.get(self.name.upper(), {})
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +55,7 @@ def solve(
     deadline = time.monotonic() + solver.time_limit_seconds
     relaxed = Model(system, horizon, integer=False, elastic=elastic)
     status = solver.solve(relaxed.problem, RELAXATION_SECONDS, 0)
-    if status not in linear.SOLVED:
+    if status not in solvers.SOLVED:
         return _failure(system, horizon, solver, status, elastic)
     bound = max(0.0, float(relaxed.cost.value))
     best = Outcome(None, "no_solution", bound_mwh=bound, note="None was found in the time allowed.")
@@ -111,7 +71,7 @@ def solve(
         # A held problem's own gap is against a bound that may be higher than the true one.
         share, gap = (0.7, solver.gap / 2) if held else (1, solver.gap)
         status = solver.solve(model.problem, max(share * seconds, 1.0), gap)
-        if status in (*linear.SOLVED, "user_limit") and model.cost.value is not None:
+        if status in (*solvers.SOLVED, "user_limit") and model.cost.value is not None:
             best = _better(best, system, horizon, model.table(), float(model.cost.value))
             if not held:
                 best = replace(best, bound_mwh=max(bound, _proven_bound(model, status, solver)))
@@ -135,7 +95,7 @@ def _attempts(
     """The switches to hold: all at first, then fewer and fewer."""
     # Of the many relaxed optima, the one that switches least rounds best.
     tidiest = relaxed.minimising(relaxed.cost + 1e-3 * relaxed.effort)
-    if solver.solve(tidiest, RELAXATION_SECONDS, 0) not in linear.SOLVED:
+    if solver.solve(tidiest, RELAXATION_SECONDS, 0) not in solvers.SOLVED:
         return [{}]
     table, hours = relaxed.table(), relaxed.horizon.step_hours
     thermal = {

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from decomp.checks import InputError, check_count, check_number
-from sizing.catalog import load_catalog
-from sizing.technology import Technology, check_text
+from decomp.checks import InputError, check_count, check_flag, check_number, check_text
+from sizing.equipment.catalog import load_catalog
+from sizing.equipment.technology import Technology
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ class ThermalUnit:
             check_number(name, getattr(self, name), above=0, unlimited=True)
         for name in ("min_up_hours", "min_down_hours"):
             check_number(name, getattr(self, name), at_least=0)
-        _check_flag("must_run", self.must_run)
+        check_flag("must_run", self.must_run)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Store:
         check_number("units", self.units, at_least=0)
         if self.daily_return is None:
             object.__setattr__(self, "daily_return", not self.technology.idle_minutes)
-        _check_flag("daily_return", self.daily_return)
+        check_flag("daily_return", self.daily_return)
 
     @property
     def name(self) -> str:
@@ -120,12 +120,7 @@ class DemandResponse:
         check_number("recovery_hours", self.recovery_hours, at_least=0)
         for name in ("events_a_day", "events_a_week"):
             check_count(name, getattr(self, name), at_least=0)
-        _check_flag("exact_rebound", self.exact_rebound)
-
-
-def _check_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be true or false, not {value!r}.")
+        check_flag("exact_rebound", self.exact_rebound)
 
 
 def _gas(capacity_share: float) -> ThermalUnit:
@@ -195,8 +190,3 @@ class PowerSystem:
 CHAPTER_5 = PowerSystem(
     thermal=TABLE_5_1, stores=[Store(load_catalog()[x]) for x in ("nas", "caes")]
 )
-
-
-def whole_steps(hours: float, step_hours: float) -> int:
-    """A least duration, rounded up."""
-    return math.ceil(hours / step_hours - 1e-9)

@@ -5,8 +5,9 @@ from typing import Any
 
 import cvxpy as cp
 
+from decomp.signal import whole_steps
 from scheduling.commitment.horizon import Horizon, window
-from scheduling.commitment.system import ThermalUnit, whole_steps
+from scheduling.commitment.system import ThermalUnit
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from decomp.bands import FilterBank, as_bank, foresight_notes
-from decomp.checks import InputError, spell_count
-from decomp.predictors import predict
+from decomp.checks import InputError
 from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, as_signal
+from scheduling.commitment.forecasts import chosen_days, with_forecasts
 from scheduling.commitment.horizon import Handover, Horizon, check_record
-from scheduling.commitment.solving import Outcome, Solver, solve
+from scheduling.commitment.solver import Solver
+from scheduling.commitment.solving import Outcome, solve
 from scheduling.commitment.system import CHAPTER_5, PowerSystem, Store
 from sizing.control.cascade import Cascade, band_inputs
 from sizing.control.meters import Trace, blank_meters
@@ -89,9 +90,9 @@ def stages(
     fast, bulk, *_ = *system.stores, *(replace(x, units=0) for x in CHAPTER_5.stores)
     bank, solver = as_bank(method), solver or Solver()
     solver.check_installed()
-    whole, notes = _with_forecasts(check_record(record))
+    whole, notes = with_forecasts(check_record(record))
     signals = {
-        name: as_signal(x, name=name) for name, x in _stretch(whole, start, end, notes).items()
+        name: as_signal(x, name=name) for name, x in chosen_days(whole, start, end, notes).items()
     }
     actual, hour_ahead, day_ahead = (
         signals[name].values for name in ("actual", "forecast", "day_ahead")
@@ -126,40 +127,6 @@ def stages(
         )
     notes += foresight_notes(bank.name, bank.foresight)
     return Stages(cases, traces, (*[SYNTHETIC_NOTE] * synthetic, *notes))
-
-
-def _with_forecasts(record: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    record, notes = record.copy(), []
-    for column, lead, name in (("forecast", "1h", "hour-ahead"), ("day_ahead", "24h", "day-ahead")):
-        if column not in record:
-            record[column] = predict(record, lead, "linear")["forecast"].clip(lower=0)
-            notes.append(
-                f"The record has no {name} forecast, so one was made with a linear predictor, "
-                f"{lead} ahead, fitted to the whole record."
-            )
-    return record, notes
-
-
-def _stretch(
-    record: pd.DataFrame, start: object, end: object, notes: list[str]
-) -> dict[str, pd.Series]:
-    """The chosen days, less any at the start for which a forecast is still lacking."""
-    times, kept = record.index.tz_localize(None), np.ones(len(record), dtype=bool)
-    for bound, side in ((start, times.__ge__), (end, times.__lt__)):
-        if bound is not None:
-            kept &= side(pd.Timestamp(bound).tz_localize(None))
-    rows = record.loc[kept, ["actual", "forecast", "day_ahead", "load"]]
-    known = rows.notna().all(axis=1).to_numpy()
-    if known.sum() < 2:
-        raise InputError("No day between --start and --end has wind, both forecasts and load.")
-    if skipped := int(known.argmax()):
-        notes.append(f"Left out the first {spell_count(skipped, 'step')}, which lack a forecast.")
-    if not known[skipped:].all():
-        raise InputError(
-            f"There is a long gap at {rows.index[skipped + known[skipped:].argmin()]}. "
-            "Choose other days with --start and --end."
-        )
-    return dict(rows[skipped:].items())
 
 
 def _run_case(setting: _Setting, case: str) -> tuple[pd.DataFrame, dict[str, object]]:

@@ -1,23 +1,23 @@
 """Schedule a record week by week (chapter 3)."""
 
-import hashlib
-import json
 from collections.abc import Iterable, MutableMapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from decomp.checks import InputError, check_count, check_number, spell_count, spell_duration
+from decomp.checks import InputError, check_count, check_number
 from decomp.signal import SYNTHETIC_NOTE, as_signal
+from decomp.spelling import spell_count, spell_duration
+from scheduling.commitment.checkpoints import as_text, key_of, restored
 from scheduling.commitment.horizon import Horizon, check_record
-from scheduling.commitment.solving import Outcome, Solver, solve
+from scheduling.commitment.solver import Solver
+from scheduling.commitment.solving import Outcome, solve
 from scheduling.commitment.system import PowerSystem
 from sizing.display import as_html
 from sizing.parallel import Workers, run_parts
 
 STEP, WEEK = pd.Timedelta("15min"), pd.Timedelta(days=7)
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +80,17 @@ def schedule(
     solver.check_installed()
     horizons = _horizons(check_record(record), check_number("scale", scale, above=0), weeks)
     kept = {} if kept is None else kept
-    keys = {week: _key(system, horizon, solver) for week, horizon in horizons.items()}
+    keys = {week: key_of(system, horizon, solver) for week, horizon in horizons.items()}
     starts = {week: _start(start_from, week, system, horizons[week]) for week in horizons}
     outcomes = {
-        week: _restored(kept.get(keys[week]), horizons[week], starts[week]) for week in horizons
+        week: restored(kept.get(keys[week]), horizons[week], starts[week]) for week in horizons
     }
     unsolved = [week for week, outcome in outcomes.items() if outcome is None]
 
     def keep(position: int, outcome: Outcome) -> None:
         outcomes[unsolved[position]] = outcome
         if outcome.table is not None:
-            kept[keys[unsolved[position]]] = _as_text(outcome)
+            kept[keys[unsolved[position]]] = as_text(outcome)
 
     parts = [(horizons[week], starts[week]) for week in unsolved]
     run_parts(_solve_week, (system, solver), parts, workers, "Scheduling weeks", keep)
@@ -167,33 +167,6 @@ def _start(
     for name in ("reduction_mw", "rebound_mw") if system.demand_response else ():
         start[name] = table.get(name, 0.0)
     return start
-
-
-def _key(system: PowerSystem, horizon: Horizon, solver: Solver) -> str:
-    inputs = repr((system, solver, horizon.step_hours, float(horizon.peak_mw))).encode()
-    digest = hashlib.sha256(inputs + horizon.load_mw.tobytes() + horizon.wind_mw.tobytes())
-    return f"{horizon.index[0]:%Y-%m-%d}-{digest.hexdigest()[:16]}"
-
-
-def _as_text(outcome: Outcome) -> str:
-    assert outcome.table is not None
-    return json.dumps(
-        {**vars(outcome), "table": outcome.table.to_dict("list"), "format_version": FORMAT_VERSION}
-    )
-
-
-def _restored(text: str | None, horizon: Horizon, start: pd.DataFrame | None) -> Outcome | None:
-    """A kept week, unless it cannot be read or spills more than the start."""
-    try:
-        fields = json.loads(text or "")
-        if fields.pop("format_version") != FORMAT_VERSION:
-            return None
-        outcome = Outcome(**fields)
-        table = pd.DataFrame(fields["table"], horizon.index)
-    except (ValueError, TypeError, KeyError, AttributeError):
-        return None
-    worse = start is not None and table["spill_mw"].sum() > start["spill_mw"].sum() + 1e-6
-    return None if worse else replace(outcome, table=table)
 
 
 def _gathered(

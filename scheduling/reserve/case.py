@@ -8,8 +8,8 @@ import pandas as pd
 
 from decomp.checks import Duration, InputError, check_number
 from decomp.signal import Floats, Signal, SignalLike, as_signal
-from sizing.catalog import CatalogLike, load_catalog
-from sizing.technology import Technology
+from sizing.equipment.catalog import CatalogLike, load_catalog
+from sizing.equipment.technology import Technology
 
 ONE_HOUR_STORE = Technology(
     name="one-hour store",

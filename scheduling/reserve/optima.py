@@ -7,7 +7,7 @@ import numpy as np
 
 from decomp.signal import Floats
 from scheduling.reserve.case import Grid
-from sizing import linear
+from sizing import linear, solvers
 
 OPTIMA = ("linear", "quadratic", "linear-soc", "quadratic-soc")
 NEGLIGIBLE_GAP = 1e-4
@@ -44,8 +44,8 @@ def plan(grid: Grid, controller: str, power_mw: float, epsilon: float) -> Plan:
     if controller.endswith("-soc"):
         # A slight cost on throughput picks, of equal solutions, one that runs one way at a time.
         wear = 1e-6 * cp.sum(store.charge + store.discharge)
-        status = linear.solve_convex(cp.Problem(cp.Minimize(cost + wear), constraints))
-        if status not in linear.SOLVED:
+        status = solvers.solve_convex(cp.Problem(cp.Minimize(cost + wear), constraints))
+        if status not in solvers.SOLVED:
             return Plan(None, status, math.nan)
         bound, charging = (
             float(cost.value),
@@ -57,8 +57,8 @@ def plan(grid: Grid, controller: str, power_mw: float, epsilon: float) -> Plan:
         constraints += _one_way(store, 1.0 * (signal.values > 0), 1.0 * (signal.values < 0))
     else:
         constraints += _only_beyond_the_allowance(store, signal.values, allowed)
-    status = linear.solve_convex(cp.Problem(cp.Minimize(cost), constraints))
-    if status not in linear.SOLVED:
+    status = solvers.solve_convex(cp.Problem(cp.Minimize(cost), constraints))
+    if status not in solvers.SOLVED:
         return Plan(None, status, math.nan)
     gap = 0.0 if bound is None else max(0.0, cost.value - bound) / max(float(cost.value), 1e-2)
     return Plan(store.net_mw.value, "feasible" if gap > NEGLIGIBLE_GAP else status, gap)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from decomp.checks import check_number, unknown
+from decomp.checks import check_number, listed, unknown
 from decomp.signal import SYNTHETIC_NOTE, Floats, SignalLike
 from scheduling.reserve import myopic, optima
 from scheduling.reserve.case import Grid, as_grid
 from sizing.control.store import LANES
 from sizing.designs import Units, check_size
 from sizing.parallel import Workers, run_parts
-from sizing.sweeps import listed
 
 RULES = {"myopic": myopic.MYOPIC, "myopic-soc": myopic.MYOPIC_SOC}
 CONTROLLERS = (*RULES, *optima.OPTIMA)

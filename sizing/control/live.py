@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decomp.checks import Duration, InputError, check_duration, check_number
-from sizing.catalog import CatalogLike, load_catalog
 from sizing.control.feedback import LOOP_STATE, Feedback, FeedbackPlant
 from sizing.control.meters import blank_meters
 from sizing.control.methods import as_method
@@ -14,7 +13,8 @@ from sizing.control.outlook import Outlook
 from sizing.control.plant import Site
 from sizing.control.store import STORE_STATE
 from sizing.designs import rate, sizes_of
-from sizing.technology import Technology
+from sizing.equipment.catalog import CatalogLike, load_catalog
+from sizing.equipment.technology import Technology
 
 FORMAT_VERSION = 1
 

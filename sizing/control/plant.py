@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from decomp.signal import Floats
 from sizing.control.meters import Meters, Trace
 from sizing.control.store import Lanes, aligned
-from sizing.technology import Technology
+from sizing.equipment.technology import Technology
 
 
 class Sizes(NamedTuple):

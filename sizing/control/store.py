@@ -10,7 +10,7 @@ import numpy as np
 
 from decomp.jit import inlined
 from decomp.signal import Floats
-from sizing.technology import Technology
+from sizing.equipment.technology import Technology
 
 LANES = 64
 

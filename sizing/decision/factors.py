@@ -8,8 +8,8 @@ from typing import Any
 
 from decomp.checks import check_number
 from sizing.designs import PLACES
+from sizing.equipment.technology import Technology
 from sizing.study import Study
-from sizing.technology import Technology
 
 
 @dataclass(frozen=True)

@@ -8,21 +8,23 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from decomp.checks import InputError, check_count
+from decomp.checks import InputError, check_count, listed
 from decomp.signal import SignalLike
 from sizing.control.methods import Method
 from sizing.control.plant import Sizes
-from sizing.decision import search as searches
+from sizing.decision.cautions import design_notes, record_notes
+from sizing.decision.continuous import band_edges, free_ratings
 from sizing.decision.search import Allowed, Search
 from sizing.decision.targets import Targets, ranking
-from sizing.designs import COLUMNS, PLACES, Units, unit_grid
+from sizing.decision.whole_units import whole_units
+from sizing.designs import PLACES, Units, unit_grid
 from sizing.display import as_html
 from sizing.economics import cost_parts
+from sizing.equipment.technology import Technology
 from sizing.parallel import Workers
-from sizing.simulation import appraise, run_design
+from sizing.simulation import appraise
 from sizing.study import Settings, Study, as_study
-from sizing.sweeps import listed, stack
-from sizing.technology import Technology
+from sizing.sweeps import stack
 
 Technologies = str | Technology | Sequence[str | Technology]
 
@@ -115,11 +117,11 @@ def optimize(
         study = as_study(error, *choice, **settings)
         study.check_priced()
         search = Search(study, targets or Targets(), allowed, workers)
-        searches.whole_units(search)
+        whole_units(search)
         if continuous and search.best["annual_cost"] + search.best["shortfall"] > 0:
-            searches.continuous(search, seed)
+            free_ratings(search, seed)
         if free_edges:
-            searches.band_edges(search, seed)
+            band_edges(search, seed)
         _probe_absent_stores(search, continuous)
         found.append(search)
     return conclude(found)
@@ -152,7 +154,7 @@ def allowed_units(fast_units: Units | None, bulk_units: Units | None) -> Allowed
 
 
 def conclude(found: Sequence[Search]) -> Optimum:
-    """The winner among finished searches."""
+    """The winner among finished"""
     runnable = [search for search in found if not search.study.method.foresight] or found
     leaders = pd.DataFrame([search.best for search in runnable])
     winner = runnable[ranking(leaders, leaders["shortfall"])[0]]
@@ -162,7 +164,7 @@ def conclude(found: Sequence[Search]) -> Optimum:
     pairs = pd.DataFrame([search.best for search in found]).reset_index(drop=True)
     pairs = pairs.iloc[ranking(pairs, pairs["shortfall"])].reset_index(drop=True)
     pairs["meets_targets"] = pairs.pop("shortfall") == 0
-    notes = (*designs.attrs["notes"], *winner.notes, *_record_notes(winner), *_notes(winner))
+    notes = (*designs.attrs["notes"], *winner.notes, *record_notes(winner), *design_notes(winner))
     pairs.attrs = designs.attrs
     best = winner.best.drop("shortfall").rename(None)
     return Optimum(
@@ -233,52 +235,3 @@ def _break_even(search: Search) -> pd.DataFrame:
     table = pd.DataFrame(found, columns=["store", "technology", "price_share", "per_kw", "per_kwh"])
     table.attrs = study.attrs()
     return table
-
-
-def _record_notes(search: Search) -> list[str]:
-    """A short record makes much of the season, and of the stores' starting charge."""
-    study, best, notes = search.study, search.best, []
-    days = 365 * study.signal.years
-    if days < 360:
-        notes.append(f"Annual costs are scaled up from {days:.3g} days of record.")
-    end = run_design(study, pd.DataFrame([best[list(COLUMNS)]], dtype=float)).trace.iloc[-1]
-    drawn_mwh = sum(
-        (unit.initial_soc - end[f"{place}_soc"]) * best[f"{place}_energy_mwh"]
-        for place, unit in zip(PLACES, (study.fast, study.bulk), strict=True)
-    )
-    if drawn_mwh * study.economics.backup_price / study.signal.years > 0.02 * best["annual_cost"]:
-        notes.append(
-            f"The stores end with {drawn_mwh:,.0f} MWh less than they were given at the start. "
-            "That energy is not paid for, and flatters this design: use a longer record."
-        )
-    return notes
-
-
-def _notes(search: Search) -> list[str]:
-    study, best, notes = search.study, search.best, []
-    spread = study.signal.counted.std()
-    if not search.feasible:
-        notes.append("No design meets the targets. The one given comes nearest.")
-    for place, unit, units in zip(PLACES, (study.fast, study.bulk), search.allowed, strict=True):
-        power, energy = best[f"{place}_power_mw"], best[f"{place}_energy_mwh"]
-        shares = np.array([power / unit.power_mw, energy / unit.energy_mwh])
-        if units is not None and len(units) > 1 and search.feasible:
-            for side, limit in (("upper", units.max()), ("lower", units.min())):
-                if limit and np.isclose(shares, limit, rtol=5e-3).any():
-                    notes.append(
-                        f"The best design lies on the {side} bound that was set for the {place} "
-                        f"store ({limit:g}). One beyond it may be cheaper."
-                    )
-        tried = search.rows[f"{place}_power_mw"]
-        if (smallest := tried[tried > 0].min()) > 3 * spread > 0:
-            notes.append(
-                f"The smallest {unit.name} tried ({smallest:,.4g} MW) dwarfs the error, whose "
-                f"standard deviation is {spread:,.3g} MW. A smaller one may pay: try --continuous."
-            )
-        quoted = unit.prices and unit.prices.valid_for_hours
-        if power and quoted and not 0.5 <= energy / power / quoted <= 2:
-            notes.append(
-                f"The prices of {unit.name} are for {quoted:g} hours of storage, and this design "
-                f"has {energy / power:.3g}. They may not hold that far."
-            )
-    return notes

@@ -11,13 +11,14 @@ from decomp.signal import SignalLike
 from sizing.control.methods import Method
 from sizing.decision.factors import factors_of
 from sizing.decision.optimum import allowed_units
-from sizing.decision.search import Search, whole_units
+from sizing.decision.search import Search
 from sizing.decision.targets import Targets
+from sizing.decision.whole_units import whole_units
 from sizing.designs import rate
+from sizing.equipment.technology import Technology
 from sizing.parallel import Workers, run_parts
 from sizing.study import Settings, Study, as_study
 from sizing.sweeps import evaluate
-from sizing.technology import Technology
 
 
 def sensitivity(

@@ -1,6 +1,5 @@
-"""How sure a choice is: a block bootstrap over days, and choosing on some years for another."""
+"""How sure a choice is: a block bootstrap over days."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Unpack
 
@@ -8,18 +7,17 @@ import numpy as np
 import pandas as pd
 
 from decomp.checks import InputError, check_count, check_number
-from decomp.signal import Signal, SignalLike, as_signal
+from decomp.signal import Signal, SignalLike
 from sizing.control.methods import Method
 from sizing.decision.targets import Targets, ranking
 from sizing.designs import DesignsLike, rate
+from sizing.equipment.technology import Technology
 from sizing.parallel import Workers, run_parts
 from sizing.study import Settings, Study, as_study
 from sizing.sweeps import evaluate
-from sizing.technology import Technology
 
 METRICS = ["annual_cost", "residual_std_mw", "spill_mwh", "backup_mwh", "cycle_life_years"]
 LEAST_DAYS = 8
-LEAST_DAYS_OF_A_YEAR = 90
 
 
 def bootstrap(
@@ -123,82 +121,3 @@ def _resample(
     shortfall = targets.shortfall(rows)
     wins = np.arange(len(rows)) == ranking(rows, shortfall)[0]
     return np.column_stack((rows[METRICS], shortfall == 0, wins & (shortfall == 0)))
-
-
-def cross_validate(
-    error: "SignalLike | Mapping[str, SignalLike]",
-    designs: DesignsLike,
-    *,
-    fast: str | Technology = "nas",
-    bulk: str | Technology = "caes",
-    method: str | Method = "feedback",
-    targets: Targets | None = None,
-    workers: Workers = None,
-    **settings: Unpack[Settings],
-) -> pd.DataFrame:
-    """For each year: choose a design on the other years, and score it on this one.
-
-    Parameters
-    ----------
-    error
-        A record of several calendar years, of which those with 90 valid days count; or records
-        by name. Targets on energy are totals over them all.
-
-    Returns
-    -------
-    table
-        For each year `held_out`, the chosen design's row on it; whether it `meets_targets` there;
-        and its `regret_cost`, the annual cost beyond that of the best design in hindsight.
-    """
-    records = (
-        error
-        if isinstance(error, Mapping)
-        else calendar_years(as_signal(error, settings.get("step")))
-    )
-    if len(records) < 2:
-        raise InputError(
-            f"This needs at least two years of {LEAST_DAYS_OF_A_YEAR} valid days each."
-        )
-    studies = [as_study(record, fast, bulk, method, **settings) for record in records.values()]
-    studies[0].check_priced()
-    rated, targets = rate(designs, studies[0].fast, studies[0].bulk), targets or Targets()
-    tables = run_parts(_evaluate_record, rated, studies, workers, "Scoring years")
-    years = np.array([study.signal.years for study in studies])
-    costs = np.array([rows["annual_cost"] for rows in tables])
-    misses = np.array(
-        [targets.shortfall(t, y / years.sum()) for t, y in zip(tables, years, strict=True)]
-    )
-
-    found = []
-    for i, (name, rows) in enumerate(zip(records, tables, strict=True)):
-        others = np.arange(len(tables)) != i
-        expected = rows.assign(annual_cost=np.average(costs[others], 0, years[others]))
-        chosen, hindsight = (
-            ranking(expected, misses[others].sum(axis=0))[0],
-            ranking(rows, misses[i])[0],
-        )
-        regret = costs[i, chosen] - costs[i, hindsight]
-        found.append(
-            {
-                "held_out": name,
-                **rows.iloc[chosen],
-                "meets_targets": misses[i, chosen] == 0,
-                "regret_cost": regret,
-            }
-        )
-    table = pd.DataFrame(found)
-    table.attrs = {**tables[0].attrs, "years": float(years.sum())}
-    return table
-
-
-def calendar_years(signal: Signal) -> dict[str, Signal]:
-    """The calendar years that have enough valid time to be judged on."""
-    if not isinstance(signal.index, pd.DatetimeIndex):
-        return {}
-    year_of = signal.index.year
-    years = {str(year): signal.take(np.flatnonzero(year_of == year)) for year in year_of.unique()}
-    return {name: part for name, part in years.items() if 365 * part.years >= LEAST_DAYS_OF_A_YEAR}
-
-
-def _evaluate_record(designs: pd.DataFrame, study: Study) -> pd.DataFrame:
-    return evaluate(study, designs, workers=1)

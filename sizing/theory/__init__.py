@@ -8,7 +8,8 @@ a `Laplace`.
 
 from decomp.distributions import Laplace
 from sizing.theory.closed_forms import ClosedForm, unlimited_storage
-from sizing.theory.policies import compare, simulate
+from sizing.theory.comparison import compare
+from sizing.theory.policies import simulate
 from sizing.theory.programme import capacity_needed, optimal_policy, tradeoff
 from sizing.theory.system import System
 

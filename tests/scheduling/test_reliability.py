@@ -11,7 +11,7 @@ import bandstore as bs
 from scheduling.reserve import myopic, optima
 from scheduling.reserve.case import ONE_HOUR_STORE, as_grid
 from scheduling.reserve.study import CONTROLLERS
-from sizing import linear
+from sizing import linear, solvers
 from sizing.control.store import stores
 from tests import plain
 from tests.strategies import errors
@@ -166,7 +166,7 @@ def test_quadratic_optimum_spreads_a_short_store_over_the_deficits():
 
 
 def test_solver_that_fails_gives_no_figures(monkeypatch):
-    monkeypatch.setattr(linear, "solve_convex", lambda problem: "user_limit")
+    monkeypatch.setattr(solvers, "solve_convex", lambda problem: "user_limit")
     table = bs.reliability(
         [5, -5], storage_mw=10, epsilon=0, controller=["linear", "linear-soc"], **SETTINGS
     )

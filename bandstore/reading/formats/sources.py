@@ -14,7 +14,7 @@ from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from bandstore.reading import delimited, typed
+from bandstore.reading.formats import delimited, typed
 from bandstore.reading.table import NoDataError, Table, check_bytes, check_rows
 from decomp.checks import InputError
 

@@ -9,9 +9,9 @@ import numpy as np
 from decomp.bands import split
 from decomp.checks import check_number
 from decomp.signal import SignalLike
-from sizing import linear
+from sizing import linear, solvers
+from sizing.equipment.technology import Technology
 from sizing.study import Settings, Study, as_study
-from sizing.technology import Technology
 
 RELAXED = (
     "The bound knows the whole record. It drops the stores' ramp and idle limits, lets a store "
@@ -79,8 +79,8 @@ def foresight_bound(
     limit = check_number("time_limit_seconds", time_limit_seconds, above=0, unlimited=True)
 
     problem, to_mwh = _programme(study, units, energy, ramp)
-    status = linear.solve_convex(problem, time_limit=limit, tol_gap_rel=1e-5)
-    solved = status in linear.SOLVED
+    status = solvers.solve_convex(problem, time_limit=limit, tol_gap_rel=1e-5)
+    solved = status in solvers.SOLVED
     notes = [RELAXED] + [f"The bound's solver stopped with status {status}."] * (
         status != "optimal"
     )

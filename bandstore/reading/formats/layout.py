@@ -10,9 +10,11 @@ from itertools import accumulate, groupby
 import numpy as np
 import pandas as pd
 
-from bandstore.reading import numbers, stamps
+from bandstore.reading import numbers
 from bandstore.reading.table import NoDataError, Table, is_missing, shape_of
-from decomp.checks import InputError, spell_count
+from bandstore.reading.times import stamps
+from decomp.checks import InputError
+from decomp.spelling import spell_count
 
 HEAD_ROWS = 500
 

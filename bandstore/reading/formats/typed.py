@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bandstore.reading import layout
+from bandstore.reading.formats import layout
 from bandstore.reading.table import NoDataError, Table, cell_text, check_bytes, check_rows
 from decomp.checks import InputError
 

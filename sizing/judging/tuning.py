@@ -11,9 +11,9 @@ from decomp.signal import Floats, SignalLike
 from sizing.control.feedback import Feedback
 from sizing.designs import rate
 from sizing.display import as_html
+from sizing.equipment.technology import Technology
 from sizing.study import Settings, Study, as_study
 from sizing.sweeps import evaluate, stack
-from sizing.technology import Technology
 
 RANGES = {
     "lead_minutes": (0.0, 120.0),

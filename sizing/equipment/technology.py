@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from decomp.checks import InputError, check_number
+from decomp.checks import InputError, check_number, check_text
 from lifecycle.curve import CycleCurve
 
 
@@ -128,9 +128,3 @@ class Technology:
     def retention(self, step_minutes: float) -> float:
         """Share of the stored energy that self-discharge leaves after one step."""
         return float((1 - self.self_discharge_per_hour) ** (step_minutes / 60))
-
-
-def check_text(name: str, value: object) -> None:
-    """Refuse anything but a string with something in it."""
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"{name} must be text, not {value!r}.")

@@ -7,15 +7,15 @@ from typing import Unpack
 
 import pandas as pd
 
-from decomp.checks import InputError
+from decomp.checks import InputError, listed
 from decomp.signal import SignalLike
-from sizing.bound import foresight_bound
 from sizing.control.feedback import Feedback
 from sizing.control.methods import METHODS, Method, as_method
 from sizing.designs import rate
+from sizing.equipment.technology import Technology
+from sizing.judging.bound import foresight_bound
 from sizing.study import Settings, Study, as_study
-from sizing.sweeps import evaluate, listed, stack
-from sizing.technology import Technology
+from sizing.sweeps import evaluate, stack
 
 
 def compare(

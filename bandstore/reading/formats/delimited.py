@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from bandstore.reading import layout
-from bandstore.reading.layout import HEAD_ROWS, VALUES, Kind, kind_of
+from bandstore.reading.formats import layout
+from bandstore.reading.formats.layout import HEAD_ROWS, VALUES, Kind, kind_of
 from bandstore.reading.table import NoDataError, Table, check_rows
 from decomp.checks import InputError
 from decomp.text import decode

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 from decomp.checks import InputError, unknown
 from lifecycle.curve import CycleCurve
-from sizing.documents import as_table, build, check_keys, read_document
 from sizing.economics import Economics
-from sizing.technology import Prices, Technology
+from sizing.equipment.documents import as_table, build, check_keys, read_document
+from sizing.equipment.technology import Prices, Technology
 
 CatalogLike: TypeAlias = "Catalog | str | os.PathLike[str] | None"
 
@@ -52,7 +52,7 @@ def load_catalog(path: CatalogLike = None) -> Catalog:
 
 @functools.cache
 def _built_in() -> Catalog:
-    text = resources.files("sizing").joinpath("catalog.toml").read_text(encoding="utf-8")
+    text = resources.files(__package__).joinpath("catalog.toml").read_text(encoding="utf-8")
     return _overlay(Catalog({}, Economics()), tomllib.loads(text), "")
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from decomp.checks import InputError
 from scheduling.commitment.system import DemandResponse, PowerSystem, Store, ThermalUnit
-from sizing.catalog import Catalog, CatalogLike, load_catalog
-from sizing.documents import as_table, build, check_keys, read_document
+from sizing.equipment.catalog import Catalog, CatalogLike, load_catalog
+from sizing.equipment.documents import as_table, build, check_keys, read_document
 
 
 def load_system(path: str | os.PathLike[str], catalog: CatalogLike = None) -> PowerSystem:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bandstore.reading import stamps
-from bandstore.reading.layout import VALUES, Kind, kind_of
+from bandstore.reading.formats.layout import VALUES, Kind, kind_of
 from bandstore.reading.roles import role_of
 from bandstore.reading.selection import find_column, words_of
 from bandstore.reading.table import NoDataError, Table, as_text, is_missing, quoted, shape_of
-from decomp.checks import InputError, spell_count
+from bandstore.reading.times import stamps
+from decomp.checks import InputError
+from decomp.spelling import spell_count
 
 _PARTS = {
     "year": {"year", "yr", "yyyy", "jahr"},

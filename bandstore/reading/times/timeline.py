@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bandstore.reading import numbers, stamps
-from bandstore.reading.layout import Kind, kind_of
+from bandstore.reading import numbers
+from bandstore.reading.formats.layout import Kind, kind_of
 from bandstore.reading.options import Options
-from bandstore.reading.periods import clock_of_counts
-from bandstore.reading.stamps import DAY, INVALID, MINUTE, SECOND, Ints, Stamps
 from bandstore.reading.table import Table
-from bandstore.reading.time_columns import TimeColumns
+from bandstore.reading.times import stamps
+from bandstore.reading.times.periods import clock_of_counts
+from bandstore.reading.times.stamps import DAY, INVALID, MINUTE, SECOND, Ints, Stamps
+from bandstore.reading.times.time_columns import TimeColumns
 
 _SERIAL_OF_1970 = 25_569
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bandstore.reading.stamps import HOUR, INVALID, MINUTE, Ints
-from bandstore.reading.timeline import Timeline
-from decomp.checks import InputError, spell_count
+from bandstore.reading.times.stamps import HOUR, INVALID, MINUTE, Ints
+from bandstore.reading.times.timeline import Timeline
+from decomp.checks import InputError
+from decomp.spelling import spell_count
 
 RULES = (
     "Europe/Berlin",

@@ -1,0 +1,42 @@
+"""The days that `stages` runs, each with both forecasts."""
+
+import numpy as np
+import pandas as pd
+
+from decomp.checks import InputError
+from decomp.predictors import predict
+from decomp.spelling import spell_count
+
+
+def with_forecasts(record: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    record, notes = record.copy(), []
+    for column, lead, name in (("forecast", "1h", "hour-ahead"), ("day_ahead", "24h", "day-ahead")):
+        if column not in record:
+            record[column] = predict(record, lead, "linear")["forecast"].clip(lower=0)
+            notes.append(
+                f"The record has no {name} forecast, so one was made with a linear predictor, "
+                f"{lead} ahead, fitted to the whole record."
+            )
+    return record, notes
+
+
+def chosen_days(
+    record: pd.DataFrame, start: object, end: object, notes: list[str]
+) -> dict[str, pd.Series]:
+    """The chosen days, less any at the start for which a forecast is still lacking."""
+    times, kept = record.index.tz_localize(None), np.ones(len(record), dtype=bool)
+    for bound, side in ((start, times.__ge__), (end, times.__lt__)):
+        if bound is not None:
+            kept &= side(pd.Timestamp(bound).tz_localize(None))
+    rows = record.loc[kept, ["actual", "forecast", "day_ahead", "load"]]
+    known = rows.notna().all(axis=1).to_numpy()
+    if known.sum() < 2:
+        raise InputError("No day between --start and --end has wind, both forecasts and load.")
+    if skipped := int(known.argmax()):
+        notes.append(f"Left out the first {spell_count(skipped, 'step')}, which lack a forecast.")
+    if not known[skipped:].all():
+        raise InputError(
+            f"There is a long gap at {rows.index[skipped + known[skipped:].argmin()]}. "
+            "Choose other days with --start and --end."
+        )
+    return dict(rows[skipped:].items())

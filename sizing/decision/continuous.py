@@ -1,0 +1,131 @@
+"""The search over free ratings, and over the band edges."""
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from decomp.bands import EdgedBank
+from decomp.checks import InputError
+from decomp.signal import Floats
+from sizing.control.plant import Sizes
+from sizing.decision.search import Search, standing
+from sizing.decision.targets import ranking
+from sizing.designs import PLACES
+from sizing.economics import least_fixed_costs
+
+POPULATION, GENERATIONS = 128, 60
+EDGE_RANGE = 8.0
+
+
+def free_ratings(search: Search, seed: int) -> None:
+    """Free power and energy of both stores, by differential evolution from the best so far."""
+    from scipy.optimize import differential_evolution
+
+    low, high = _rating_bounds(search)
+    # Ratings span decades and include zero. Below its lower bound, a store is absent.
+    scale = 0.1 * (search.study.signal.values.std() or 1.0)
+    bounds = np.column_stack((np.arcsinh(low / scale) - 0.5, np.arcsinh(high / scale)))
+    worst = 10 * search.rows["annual_cost"].max() + 1
+
+    def objective(points: Floats) -> Floats:
+        ratings = np.clip(scale * np.sinh(points.T), low, high).reshape(-1, 2, 2)
+        ratings *= ratings.all(axis=2, keepdims=True)
+        rows = search.run(pd.DataFrame(ratings.reshape(-1, 4), columns=Sizes._fields))
+        return np.where(
+            rows["shortfall"] > 0,
+            worst * (1 + rows["shortfall"]),
+            np.minimum(rows["annual_cost"], worst),
+        )
+
+    random = np.random.default_rng(seed)
+    population = random.uniform(bounds[:, 0], bounds[:, 1], size=(POPULATION, 4))
+    rows = search.rows
+    leaders = rows.iloc[ranking(rows, rows["shortfall"])[:8]][list(Sizes._fields)]
+    population[: len(leaders)] = np.arcsinh(leaders / scale)
+    differential_evolution(
+        objective,
+        bounds,
+        init=population,
+        strategy="randtobest1bin",
+        recombination=0.9,
+        mutation=(0.4, 0.9),
+        maxiter=GENERATIONS,
+        tol=2e-4,
+        seed=random,
+        polish=False,
+        updating="deferred",
+        vectorized=True,
+    )
+    # A sliver of a store that the evolution has not quite removed.
+    best = search.best[list(Sizes._fields)].to_numpy(dtype=float)
+    search.run(
+        pd.DataFrame(np.maximum(best * [[0, 0, 1, 1], [1, 1, 0, 0]], low), columns=Sizes._fields)
+    )
+
+
+def _rating_bounds(search: Search) -> tuple[Floats, Floats]:
+    """The user's range of units; or from nothing up to what costs as much as the best design."""
+    study, bounds = search.study, []
+    peak = np.abs(study.signal.values).max()
+    for place, unit, units in zip(PLACES, (study.fast, study.bulk), search.allowed, strict=True):
+        ratings = np.array([unit.power_mw, unit.energy_mwh])
+        if units is not None:
+            bounds.append((units.min() * ratings, units.max() * ratings))
+            continue
+        most = np.maximum(search.rows[f"{place}_units"].max() * ratings, [4 * peak, 1000 * peak])
+        costs = np.array(least_fixed_costs(unit, study.economics))
+        if search.feasible:
+            most = np.divide(search.best["annual_cost"], costs, out=most, where=costs > 0).clip(
+                max=4 * most
+            )
+        bounds.append((np.zeros(2), most))
+    low, high = np.hstack(bounds)
+    return low, high
+
+
+def band_edges(search: Search, seed: int) -> None:
+    """Halve or double each band edge for as long as that pays, then size the stores afresh."""
+    start = search.study.method
+    if not isinstance(start, EdgedBank):
+        raise InputError(f"{start.name} has no band edges to free. Use haar, dft or trailing.")
+    tried = {start}
+    while True:
+        method, best = search.study.method, search.best[list(Sizes._fields)].to_numpy(dtype=float)
+        factors = [(a, a, b, b) for a, b in product((0, 0.5, 0.7, 1, 1.4, 2), repeat=2)]
+        near = pd.DataFrame(np.clip(best * factors, *_rating_bounds(search)), columns=Sizes._fields)
+        rivals = []
+        for name, factor in product(("intra_hour_minutes", "intra_day_hours"), (0.5, 2.0)):
+            edge = getattr(method, name) * factor
+            if not 1 / EDGE_RANGE <= edge / getattr(start, name) <= EDGE_RANGE:
+                continue
+            try:
+                moved = replace(method, **{name: edge})  # type: ignore[type-var]
+                if moved not in tried:
+                    tried.add(moved)  # type: ignore[arg-type]
+                    rival = Search(
+                        replace(search.study, method=moved),
+                        search.targets,
+                        search.allowed,
+                        search.workers,
+                    )
+                    rival.run(near)
+                    rivals.append(rival)
+            except InputError:  # the edges cross, or the slow window outgrows the record
+                continue
+        leader = min(rivals, key=lambda rival: standing(rival.best), default=search)
+        if standing(leader.best) >= standing(search.best):
+            break
+        search.adopt(leader)
+    if search.study.method != start:
+        search.grid = search.run(search.grid[["fast_units", "bulk_units"]])
+        free_ratings(search, seed)
+    for name in ("intra_hour_minutes", "intra_day_hours"):
+        edge = getattr(search.study.method, name)
+        at_limit = abs(math.log(edge / getattr(start, name), EDGE_RANGE)) > 0.99
+        search.notes.append(
+            f"The cheapest {name} is {edge:.4g}"
+            + (", at the end of the range searched." if at_limit else ".")
+        )

@@ -1,0 +1,1 @@
+"""What can be built: technologies, and the catalogue that holds them."""

@@ -1,0 +1,39 @@
+"""How a CVXPY model is solved, from any thread."""
+
+import threading
+import warnings
+from typing import Any
+
+SOLVED = ("optimal", "optimal_inaccurate")
+_lock = threading.Lock()
+
+
+def solve_convex(problem: Any, **options: Any) -> str:
+    """Solve with Clarabel.
+
+    On these long, thin programmes an interior point with the simple factorisation is by far the
+    fastest: a month of the foresight bound takes it seconds, and HiGHS over a minute.
+    """
+    tuned: dict[str, Any] = {
+        "max_iter": 1000,
+        "direct_solve_method": "qdldl",
+        "iterative_refinement_enable": False,
+    }
+    return solve(problem, "CLARABEL", **tuned, **options)
+
+
+def solve(problem: Any, solver: str, warm_start: bool = False, **options: Any) -> str:
+    """Solve, and return CVXPY's status: `optimal`, or the reason why not."""
+    import cvxpy as cp
+
+    # CVXPY and the warnings filter keep global state, so only the solver itself runs unlocked.
+    with _lock:
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+    try:
+        solution = chain.solve_via_data(problem, data, warm_start, False, options)
+        with _lock, warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the status says the same
+            problem.unpack_results(solution, chain, inverse)
+    except cp.SolverError:
+        return "solver_error"
+    return str(problem.status)

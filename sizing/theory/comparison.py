@@ -1,0 +1,81 @@
+"""Whether the closed form holds for a record."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from decomp.checks import InputError, check_count
+from decomp.distributions import Empirical, Laplace
+from decomp.signal import SYNTHETIC_NOTE, SignalLike, as_signal
+from sizing.theory.closed_forms import ClosedForm
+from sizing.theory.policies import run
+from sizing.theory.system import System
+
+AGREEMENT = 0.1
+"""The closed form and the record part if they differ by more than this share."""
+
+
+def compare(
+    system: System, error: SignalLike, storage_mwh: Iterable[float] | None = None, *, seed: int = 0
+) -> pd.DataFrame:
+    """The greedy policy's mean residual on a record, found three ways, for each size of storage.
+
+    `closed_form_mw` takes the errors as Laplace and independent; `shuffled_mw` only as
+    independent; `record_mw` as they came. The notes warn where they part.
+    """
+    signal = as_signal(error, system.step)
+    errors = Empirical(signal.counted)
+    if not errors.scale_mw:
+        raise InputError("The error is zero throughout, so no distribution can be fitted to it.")
+    shuffled = np.random.default_rng(check_count("seed", seed, at_least=0)).permutation(
+        errors.values
+    )
+    if storage_mwh is None:
+        typical = errors.scale_mw * system.step_hours
+        storage_mwh = sorted(
+            {0.0, system.storage_mwh, *np.geomspace(typical / 2, 500 * typical, 13)}
+        )
+    rows = []
+    for size in storage_mwh:
+        sized = replace(system, storage_mwh=size)
+        form = ClosedForm(replace(sized, power_mw=math.inf), Laplace(errors.scale_mw))
+        found = (
+            run(sized, values, form.error, "greedy")[0] for values in (shuffled, errors.values)
+        )
+        rows.append((size, form.mean_abs_residual_mw, *(x["mean_abs_residual_mw"] for x in found)))
+    table = pd.DataFrame(
+        rows, columns=["storage_mwh", "closed_form_mw", "shuffled_mw", "record_mw"]
+    )
+    table.attrs = {
+        "synthetic": signal.synthetic,
+        "notes": [SYNTHETIC_NOTE] * signal.synthetic + _warnings(table),
+    }
+    return table
+
+
+def _warnings(table: pd.DataFrame) -> list[str]:
+    notes = []
+    for simple, real, cause in (
+        (
+            "closed_form_mw",
+            "shuffled_mw",
+            "The closed form parts from the shuffled record, whose errors are not zero-mean "
+            "Laplace or meet a power limit",
+        ),
+        (
+            "shuffled_mw",
+            "record_mw",
+            "The real record parts from the shuffled one, because its errors are not independent",
+        ),
+    ):
+        apart = (table[real] - table[simple]).abs() / table[[real, simple]].max(axis=1)
+        if apart.max() > AGREEMENT:
+            row = table.loc[apart.idxmax()]
+            notes.append(
+                f"{cause}: {row['storage_mwh']:,.4g} MWh leave {row[real]:.4g} MW, not "
+                f"{row[simple]:.4g}. Trust the simulation on the record."
+            )
+    return notes
