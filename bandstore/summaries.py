@@ -8,11 +8,10 @@ import pandas as pd
 from bandstore.quantities import foresight_line, quantity
 from decomp.spelling import spell_duration
 from decomp.statistics import spread
-from sizing import Optimum
-from sizing.decision.optimum import rivals
+from sizing.decision.conclusion import Optimum
+from sizing.designs import RATINGS, UNITS
 from sizing.economics import ERROR_PARTS, STORAGE_PARTS
 
-UNITS = ["fast_units", "bulk_units"]
 SWEPT = [
     "residual_std_mw",
     "spill_mwh",
@@ -48,6 +47,13 @@ def factor_name(factor: str) -> str:
     return quantity(factor, []).label
 
 
+def as_table(row: pd.Series, like: pd.DataFrame) -> pd.DataFrame:
+    """One row as a table, with the notes and labels of another."""
+    table = pd.DataFrame([row])
+    table.attrs = like.attrs
+    return table
+
+
 def method_remarks(table: pd.DataFrame) -> list[str]:
     """For each method in a sweep: whether it reads the future, and what generators must do."""
     return [
@@ -62,10 +68,28 @@ def spread_table(record: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame([{"series": name, **spread(valid[name].dropna())} for name in valid])
 
 
+def _shown_lives(rows: pd.DataFrame) -> pd.DataFrame:
+    """A store that is absent has no life to show."""
+    lives = {
+        "cycle_life_years": "fast",
+        "service_life_years": "fast",
+        "bulk_service_life_years": "bulk",
+    }
+    return rows.assign(
+        **{name: rows[name].where(rows[f"{place}_power_mw"] > 0) for name, place in lives.items()}
+    )
+
+
 def _view(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """A store that is absent has no life."""
-    life = rows["cycle_life_years"].where(rows["fast_power_mw"] > 0)
-    return rows.assign(cycle_life_years=life)[columns]
+    return _shown_lives(rows)[columns]
+
+
+def design_view(rows: pd.DataFrame) -> pd.DataFrame:
+    return upright(_shown_lives(rows).iloc[0], rows.attrs["currency"])
+
+
+def tuning_view(rows: pd.DataFrame) -> pd.DataFrame:
+    return _view(rows, ["stretch", "settings", *COMPARED])
 
 
 def sweep_view(rows: pd.DataFrame) -> pd.DataFrame:
@@ -77,7 +101,7 @@ def comparison_view(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def cheapest_view(optimum: Optimum) -> pd.DataFrame:
-    return _view(rivals(optimum), [*_sizes(rivals(optimum)), *SWEPT, *_meets(optimum)])
+    return _view(optimum.leaders, [*_sizes(optimum.leaders), *SWEPT, *_meets(optimum)])
 
 
 def pairs_view(optimum: Optimum) -> pd.DataFrame:
@@ -126,9 +150,7 @@ def upright(row: pd.Series, currency: str) -> pd.DataFrame:
 def _sizes(rows: pd.DataFrame) -> list[str]:
     """Units if they are whole, and else the four ratings."""
     whole = (rows[UNITS] % 1 == 0).all().all()
-    return (
-        UNITS if whole else ["fast_power_mw", "fast_energy_mwh", "bulk_power_mw", "bulk_energy_mwh"]
-    )
+    return UNITS if whole else RATINGS
 
 
 def _meets(optimum: Optimum) -> list[str]:

@@ -73,9 +73,9 @@ def run() -> None:
         )
         error = error[: len(error) // 576 * 288]
 
-    (ours,) = best_times(lambda: bs.optimize(error, continuous=True), repeats=2)
+    (ours,) = best_times(lambda: bs.optimize(error, continuous=True, resamples=0), repeats=2)
     show(f"continuous optimum on {len(error) / 288:g} days, against PyPSA", ours, theirs, most=0.1)
-    best = bs.optimize(error, continuous=True).best
+    best = bs.optimize(error, continuous=True, resamples=0).best
     for name, place in (("nas", "fast"), ("caes", "bulk")):
         power, energy = best[f"{place}_power_mw"], best[f"{place}_energy_mwh"]
         link, store = net.links.p_nom_opt[f"{name} in"], net.stores.e_nom_opt[name]

@@ -16,7 +16,7 @@ def run() -> None:
     bands = bs.split(record)
     lists = bands["intra_hour"].tolist(), bands["intra_day"].tolist()
     loop = partial(plain.design, *lists, catalog["nas"], 2, catalog["caes"], 1, 5)
-    grid = partial(bs.sweep, record, fast_units=UNITS, bulk_units=UNITS, workers=2)
+    grid = partial(bs.sweep, record, fast_units=UNITS, bulk_units=UNITS, workers=2, method="haar")
     bs.sweep(record, method=["haar", "feedback"])  # compile, if that is needed
 
     one_design, haar, feedback, one_thread, tenth = best_times(
@@ -38,7 +38,9 @@ def run() -> None:
     show("two threads against one", haar, one_thread, most=1 / 1.7)
     show("ten times the designs", haar, tenth, most=12)
     error = record["error"].to_numpy()
-    longer = partial(bs.sweep, fast_units=UNITS, bulk_units=UNITS[::10], step="5min", workers=2)
+    longer = partial(
+        bs.sweep, fast_units=UNITS, bulk_units=UNITS[::10], step="5min", workers=2, method="haar"
+    )
     show(
         "ten times the steps",
         *best_times(partial(longer, np.tile(error, 10)), partial(longer, error)),
@@ -57,9 +59,10 @@ def run() -> None:
     start = (
         "import numpy as np; from benchmarks.measuring import year; u = np.linspace(0.04, 4, 100)\n"
     )
-    peak = peak_megabytes(start + "bs.sweep(year(), fast_units=u, bulk_units=u)")
+    peak = peak_megabytes(start + "bs.sweep(year(), fast_units=u, bulk_units=u, method='haar')")
     show("peak memory of 100 by 100, against its limit", peak, 600, "MB", 1)
     peak = peak_megabytes(
-        start + "bs.sweep(np.tile(year()['error'].to_numpy().repeat(5), 10), step='1min')"
+        start
+        + "bs.sweep(np.tile(year()['error'].to_numpy().repeat(5), 10), step='1min', method='haar')"
     )
     show("peak memory of ten years at 1 minute, against its limit", peak, 1500, "MB", 1)

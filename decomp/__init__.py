@@ -1,6 +1,6 @@
 """The signal: its contract, filter banks, band statistics and a synthetic record."""
 
-from decomp.bands import Dft, Haar, NoSplit, Trailing, split
+from decomp.bands import Dft, Haar, Trailing, split
 from decomp.checks import InputError
 from decomp.distributions import fit_distributions
 from decomp.predictors import error_by_lead, predict, split_by_lead
@@ -11,7 +11,6 @@ __all__ = [
     "Dft",
     "Haar",
     "InputError",
-    "NoSplit",
     "Trailing",
     "band_statistics",
     "error_by_lead",

@@ -37,7 +37,7 @@ class FilterBank(ABC):
         return []
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EdgedBank(FilterBank):
     """A bank whose two faster bands end at edges that the user can move."""
 
@@ -80,7 +80,7 @@ class EdgedBank(FilterBank):
             )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Haar(EdgedBank):
     """Wavelet bands (Bitaraf, Eq. 4-10 to 4-12). They read the future.
 
@@ -138,7 +138,7 @@ class Haar(EdgedBank):
         return pywt.waverec(kept, self.wavelet, mode="symmetric")[: len(values)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Dft(EdgedBank):
     """Fourier bands (Bitaraf, Table 4-1). They read the whole record, and take it as periodic.
 
@@ -174,7 +174,7 @@ class Dft(EdgedBank):
         return short, long
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Trailing(EdgedBank):
     """Haar's windows as trailing means that end at the present sample. No foresight.
 

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import timedelta
 from difflib import get_close_matches
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f'Unknown {kind} "{name}".{hint} Choose from: {", ".join(known)}.')
 
 
+def check_keys(given: Iterable[str], known: Collection[str], kind: str = "key") -> None:
+    """Refuse a name that is not among the `known`."""
+    for key in given:
+        if key not in known:
+            raise unknown(kind, key, known)
+
+
 def check_text(name: str, value: object) -> None:
     """Refuse anything but a string with something in it."""
     if not isinstance(value, str) or not value.strip():
@@ -94,9 +102,9 @@ def check_flag(name: str, value: object) -> None:
         raise InputError(f"{name} must be true or false, not {value!r}.")
 
 
-def listed(choice: object, name: str) -> list:
+def listed(choice: Any, name: str) -> list[Any]:
     """One choice or several, as a list."""
-    choices = list(choice) if isinstance(choice, list | tuple) else [choice]
+    choices = list(choice) if np.iterable(choice) and not isinstance(choice, str) else [choice]
     if not choices:
-        raise InputError(f"{name} is an empty list. Give at least one.")
+        raise InputError(f"{name} is empty. Give at least one.")
     return choices

@@ -65,7 +65,7 @@ def predict(
 def error_by_lead(
     actual: SignalLike,
     leads: Sequence[Duration] = ("1h", "2h", "4h", "8h", "12h", "24h"),
-    predictor: str = "linear",
+    predictor: str = "persistence",
     *,
     step: Duration | None = None,
 ) -> pd.DataFrame:

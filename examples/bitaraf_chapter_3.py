@@ -22,24 +22,24 @@ more_gas = [nuclear, replace(coal, capacity_share=0.32), replace(gas, capacity_s
 # Each scenario with its published GWh, and the poorer one that it starts from.
 scenarios = {
     "none": ({}, 952, None),
-    "1 NaS": ({"stores": [nas]}, 912, "none"),
-    "1 CAES": ({"stores": [caes]}, 655, "none"),
-    "2 CAES": ({"stores": [bs.Store("caes", 2)]}, 436, "1 CAES"),
-    "2 NaS": ({"stores": [bs.Store("nas", 2)]}, 873, "1 NaS"),
-    "1 lead-acid": ({"stores": [bs.Store("lead-acid")]}, 923, "none"),
-    "2 lead-acid": ({"stores": [bs.Store("lead-acid", 2)]}, 894, "1 lead-acid"),
-    "600 MW CAES": ({"stores": [bs.Store(large_caes)]}, 491, "1 CAES"),
-    "CAES and NaS": ({"stores": [caes, nas]}, 623, "1 CAES"),
+    "1 NaS": ({"storage": [nas]}, 912, "none"),
+    "1 CAES": ({"storage": [caes]}, 655, "none"),
+    "2 CAES": ({"storage": [bs.Store("caes", 2)]}, 436, "1 CAES"),
+    "2 NaS": ({"storage": [bs.Store("nas", 2)]}, 873, "1 NaS"),
+    "1 lead-acid": ({"storage": [bs.Store("lead-acid")]}, 923, "none"),
+    "2 lead-acid": ({"storage": [bs.Store("lead-acid", 2)]}, 894, "1 lead-acid"),
+    "600 MW CAES": ({"storage": [bs.Store(large_caes)]}, 491, "1 CAES"),
+    "CAES and NaS": ({"storage": [caes, nas]}, 623, "1 CAES"),
     "ten points of coal to gas": ({"thermal": more_gas}, 552, None),
     "2 adjustable pumped hydro": (
-        {"stores": [bs.Store("pumped-hydro-adjustable", 2)]},
+        {"storage": [bs.Store("pumped-hydro-adjustable", 2)]},
         280,
         "none",
     ),
-    "2 fixed pumped hydro": ({"stores": [bs.Store("pumped-hydro-fixed", 2)]}, 321, "none"),
+    "2 fixed pumped hydro": ({"storage": [bs.Store("pumped-hydro-fixed", 2)]}, 321, "none"),
     "demand response": ({"demand_response": response}, 847, "none"),
-    "demand response and NaS": ({"demand_response": response, "stores": [nas]}, 810, "1 NaS"),
-    "demand response and CAES": ({"demand_response": response, "stores": [caes]}, 569, "1 CAES"),
+    "demand response and NaS": ({"demand_response": response, "storage": [nas]}, 810, "1 NaS"),
+    "demand response and CAES": ({"demand_response": response, "storage": [caes]}, 569, "1 CAES"),
 }
 
 done = {}

@@ -41,7 +41,7 @@ for dead_band_mw, published in {
 
 # The dissertation gives its cycle curve only as a figure. This one was fitted to Table 4-6: it
 # shows that the counting agrees, and is no evidence about batteries.
-fitted = bs.CycleCurve(depths=(1.0,), cycles=(2232,), shallow_slope=1.716, bin_width=0.05)
+fitted = bs.CycleCurve(depths=(1.0,), cycles=(2232,), shallow_slope=1.716, depth_bin=0.05)
 nas = replace(bs.load_catalog()["nas"], cycle_curve=fitted)
 units = range(1, 5)
 table = bs.sweep(record, fast=nas, fast_units=units, bulk_units=units, method=["haar", "dft"])

@@ -18,8 +18,8 @@ study = {
 optimum = bs.optimize(record, **study)
 print(optimum)
 
-rivals = optimum.designs.query("meets_targets").nsmallest(5, "annual_cost")
-uncertainty = bs.bootstrap(record, rivals, resamples=30, **study)
-print(uncertainty[["fast_units", "bulk_units", "win_share", "annual_cost_low", "annual_cost_high"]])
+columns = ["fast_units", "bulk_units", "win_share", "annual_cost_low", "annual_cost_high"]
+if optimum.uncertainty is not None:
+    print(optimum.uncertainty[columns])
 
-bs.write_report(optimum, "output/report.html", uncertainty=uncertainty)
+bs.write_report(optimum, "output/report.html")

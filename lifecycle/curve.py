@@ -1,6 +1,6 @@
 """Cycle-life curves: how much of a battery's life one cycle of a given depth uses."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -27,7 +27,7 @@ class CycleCurve:
         Rising, as shares of rated energy.
     cycles
         Cycles to failure at each depth.
-    bin_width
+    depth_bin
         If given, depths are first rounded up to a multiple of it, as in Bitaraf's Eq. 4-28.
     shallow_slope
         The log-log slope below the first point, in place of the first segment's.
@@ -41,7 +41,8 @@ class CycleCurve:
 
     depths: tuple[float, ...]
     cycles: tuple[float, ...]
-    bin_width: float | None = None
+    _: KW_ONLY
+    depth_bin: float | None = None
     shallow_slope: float | None = None
 
     def __post_init__(self) -> None:
@@ -57,8 +58,8 @@ class CycleCurve:
             raise InputError(f"A cycle curve's depths must rise, but are {self.depths}.")
         if any(a < b for a, b in pairwise(self.cycles)):
             raise InputError(f"A cycle curve's cycles must not rise with depth: {self.cycles}.")
-        if self.bin_width is not None:
-            check_number("bin_width", self.bin_width, above=0, at_most=1)
+        if self.depth_bin is not None:
+            check_number("depth_bin", self.depth_bin, above=0, at_most=1)
         if self.shallow_slope is not None:
             check_number("shallow_slope", self.shallow_slope, at_least=1)
 
@@ -92,6 +93,6 @@ class CycleCurve:
     def binned(self, depth: ArrayLike) -> Floats:
         """Depths as the curve reads them."""
         depth = np.atleast_1d(np.asarray(depth, dtype=float))
-        if self.bin_width is None:
+        if self.depth_bin is None:
             return depth
-        return np.ceil((depth - JITTER) / self.bin_width) * self.bin_width
+        return np.ceil((depth - JITTER) / self.depth_bin) * self.depth_bin

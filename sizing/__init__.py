@@ -4,33 +4,28 @@ from sizing import theory
 from sizing.clusters import cluster
 from sizing.control.feedback import Feedback
 from sizing.control.live import Controller
-from sizing.decision.optimum import Optimum, optimize
+from sizing.decision.optimum import optimize
 from sizing.decision.sensitivity import sensitivity
 from sizing.decision.targets import Targets
 from sizing.decision.uncertainty import bootstrap
 from sizing.decision.years import cross_validate
 from sizing.economics import Economics
-from sizing.equipment.catalog import Catalog, load_catalog
+from sizing.equipment.catalog import load_catalog
 from sizing.equipment.technology import Prices, Technology
-from sizing.judging.bound import Bound, foresight_bound
+from sizing.judging.bound import foresight_bound
 from sizing.judging.comparison import compare
-from sizing.judging.tuning import Tuning, tune
-from sizing.simulation import Run, simulate
+from sizing.judging.tuning import tune
+from sizing.simulation import simulate
 from sizing.sweeps import sweep
 from sizing.wear import battery_life
 
 __all__ = [
-    "Bound",
-    "Catalog",
     "Controller",
     "Economics",
     "Feedback",
-    "Optimum",
     "Prices",
-    "Run",
     "Targets",
     "Technology",
-    "Tuning",
     "battery_life",
     "bootstrap",
     "cluster",

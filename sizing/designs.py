@@ -14,7 +14,8 @@ from sizing.equipment.technology import Technology
 
 MAX_DESIGNS = 2_000_000
 PLACES = ("fast", "bulk")
-COLUMNS = ("fast_units", "bulk_units", *Sizes._fields)
+UNITS, RATINGS = ["fast_units", "bulk_units"], list(Sizes._fields)
+COLUMNS = [*UNITS, *RATINGS]
 
 Units: TypeAlias = float | Iterable[float]
 DesignsLike: TypeAlias = "pd.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, float]]"
@@ -55,7 +56,19 @@ def rate(designs: DesignsLike, fast: Technology, bulk: Technology) -> pd.DataFra
     table = {}
     for place, technology in zip(PLACES, (fast, bulk), strict=True):
         table.update(_rate_store(given, place, technology))
-    return pd.DataFrame(table, index=given.index)[list(COLUMNS)]
+    return pd.DataFrame(table, index=given.index)[COLUMNS]
+
+
+def one_design(
+    fast: Technology, fast_units: float, bulk: Technology, bulk_units: float
+) -> pd.DataFrame:
+    """A rated table of one row."""
+    return rate([{"fast_units": fast_units, "bulk_units": bulk_units}], fast, bulk)
+
+
+def design_of(row: pd.Series) -> pd.DataFrame:
+    """The rated table that gave this row of a sweep."""
+    return pd.DataFrame([row[COLUMNS]], dtype=float)
 
 
 def sizes_of(table: pd.DataFrame) -> Sizes:

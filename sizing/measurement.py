@@ -57,6 +57,7 @@ def measure(study: Study, sizes: Sizes, kept: list[Floats] | None = None) -> dic
         "residual_std_mw": np.sqrt(np.maximum(variance, 0)),
         "spill_mwh": residual["spill"] * hours,
         "backup_mwh": residual["backup"] * hours,
+        "residual_mwh": residual["spill"] * hours + residual["backup"] * hours,
         "share_within": residual["within"] / steps,
         "generator_mwh": generator["magnitude"] * hours,
         "generator_ramp_mw_per_min": generator["change"] / signal.step_minutes,

@@ -10,7 +10,7 @@ from decomp.signal import Floats, SignalLike
 from lifecycle.life import Life, life
 from sizing.control.meters import Trace
 from sizing.control.methods import Method
-from sizing.designs import rate, sizes_of
+from sizing.designs import one_design, sizes_of
 from sizing.display import as_html
 from sizing.economics import STORAGE_PARTS, annuity, cost_parts
 from sizing.equipment.technology import Technology
@@ -91,8 +91,7 @@ def simulate(
     [0.0, 30.0, 0.0]
     """
     study = as_study(error, fast, bulk, method, **settings)
-    design = [{"fast_units": fast_units, "bulk_units": bulk_units}]
-    return run_design(study, rate(design, study.fast, study.bulk))
+    return run_design(study, one_design(study.fast, fast_units, study.bulk, bulk_units))
 
 
 def run_design(study: Study, design: pd.DataFrame) -> Run:
@@ -129,7 +128,7 @@ def appraise(study: Study, row: pd.Series) -> pd.Series:
     """
     economics, years = study.economics, study.signal.years
     parts = cost_parts(pd.DataFrame([row]), study.fast, study.bulk, economics, years).iloc[0]
-    nothing = rate([{"fast_units": 0, "bulk_units": 0}], study.fast, study.bulk)
+    nothing = one_design(study.fast, 0, study.bulk, 0)
     without = tabulate(study, nothing, measure(study, sizes_of(nothing)))["annual_cost"].iloc[0]
     delivered_mwh = (row["fast_delivered_mwh"] + row["bulk_delivered_mwh"]) / years
     storage = parts[list(STORAGE_PARTS)].sum(skipna=False)

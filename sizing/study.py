@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import Any, TypedDict, Unpack
 
 from decomp.bands import foresight_notes
-from decomp.checks import Duration, InputError, check_number
+from decomp.checks import Duration, InputError, check_keys, check_number
 from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, SignalLike, as_signal
 from decomp.spelling import spell_count
 from sizing.control import methods
@@ -17,21 +17,7 @@ from sizing.equipment.technology import Technology
 
 
 class Settings(TypedDict, total=False):
-    """The keywords that every sizing call takes.
-
-    Attributes
-    ----------
-    dead_band_mw
-        The residual's magnitude shrinks by this much before it is measured. Default 0.
-    within_mw
-        `share_within` is the share of steps whose residual is then at most this. Default 0.
-    catalog
-        A TOML file, or a loaded catalogue, that adds to or overrides the built-in one.
-    economics
-        In place of the catalogue's.
-    step
-        The time step of an error that has no times, such as "5min".
-    """
+    """The keywords that every sizing call takes. `sweep` describes them."""
 
     dead_band_mw: float
     within_mw: float
@@ -104,21 +90,17 @@ def as_study(
     fast: str | Technology,
     bulk: str | Technology,
     method: str | Method,
-    *,
-    dead_band_mw: float = 0.0,
-    within_mw: float = 0.0,
-    catalog: CatalogLike = None,
-    economics: Economics | None = None,
-    step: Duration | None = None,
+    **settings: Unpack[Settings],
 ) -> Study:
     """Check the arguments of a sizing call, and look up its names."""
-    known = load_catalog(catalog)
+    check_keys(settings, Settings.__annotations__, "keyword")
+    known = load_catalog(settings.get("catalog"))
     return Study(
-        as_signal(error, step),
+        as_signal(error, settings.get("step")),
         known[fast],
         known[bulk],
         methods.as_method(method),
-        dead_band_mw,
-        within_mw,
-        economics or known.economics,
+        settings.get("dead_band_mw", 0.0),
+        settings.get("within_mw", 0.0),
+        settings.get("economics") or known.economics,
     )

@@ -30,7 +30,7 @@ def sweep(
     bulk: str | Technology = "caes",
     bulk_units: Units | None = None,
     designs: "DesignsLike | None" = None,
-    method: str | Method | Sequence[str | Method] = "haar",
+    method: str | Method | Sequence[str | Method] = ("haar", "feedback"),
     workers: Workers = None,
     **settings: Unpack[Settings],
 ) -> pd.DataFrame:
@@ -50,7 +50,7 @@ def sweep(
         with the power.
     method
         `haar`, `dft`, `trailing`, `none` or `feedback`, an object that carries its settings, or a
-        list of these.
+        list of these. By default the published method, and one that a plant can run.
     workers
         A number of threads (by default one for each core), or a `concurrent.futures.Executor`.
     dead_band_mw

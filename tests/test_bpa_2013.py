@@ -63,7 +63,7 @@ def test_counting_agrees_with_table_4_6_under_the_curve_that_was_fitted_to_it(bp
         [30.78, 34.32, 34.75, 34.76],
         [32.31, 35.08, 35.34, 35.37],
     ]
-    fitted = bs.CycleCurve((1.0,), (2232,), bin_width=0.05, shallow_slope=1.716)
+    fitted = bs.CycleCurve((1.0,), (2232,), depth_bin=0.05, shallow_slope=1.716)
     nas = replace(bs.load_catalog()["nas"], cycle_curve=fitted)
     units = range(1, 5)
     table = bs.sweep(bpa, fast=nas, fast_units=units, bulk_units=units, method=["haar", "dft"])

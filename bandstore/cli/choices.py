@@ -158,4 +158,4 @@ class WorkerOptions:
 def binned(technology: Technology, width: float | None) -> Technology:
     if width is None or technology.cycle_curve is None:
         return technology
-    return replace(technology, cycle_curve=replace(technology.cycle_curve, bin_width=width))
+    return replace(technology, cycle_curve=replace(technology.cycle_curve, depth_bin=width))

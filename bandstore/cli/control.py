@@ -77,7 +77,7 @@ def tune(
     answer = Answer(
         shown=[
             f"Tuned before {record.index[at]}, and tested from then on:",
-            tuning.scores[["stretch", "settings", *summaries.COMPARED]],
+            summaries.tuning_view(tuning.scores),
             "To use them: --feedback " + ",".join(f"{name}={x:g}" for name, x in settings.items()),
         ],
         data={"settings": settings, "scores": tuning.scores},

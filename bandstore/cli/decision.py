@@ -17,11 +17,8 @@ from bandstore.quantities import quantity
 from bandstore.report import page
 from bandstore.report.verdict import verdict
 from decomp import InputError
-from sizing.decision.optimum import rivals
-from sizing.decision.uncertainty import LEAST_DAYS
-from sizing.decision.years import calendar_years
-from sizing.parallel import Workers
 
+TABLES = ("leaders", "uncertainty", "cross_validation", "pairs", "front", "break_even")
 ANY_UNITS = f"{UNITS_HELP} [any]"
 
 
@@ -30,7 +27,7 @@ class TargetOptions:
     """What the design must achieve."""
 
     max_std: Annotated[float | None, Option(metavar="MW", help="Of the residual.")] = None
-    min_share: Annotated[
+    min_share_within: Annotated[
         float | None,
         Option(metavar="SHARE", help="Of steps with a residual --within, such as 0.95."),
     ] = None
@@ -43,7 +40,7 @@ class TargetOptions:
     def targets(self) -> sizing.Targets:
         return sizing.Targets(
             max_std_mw=self.max_std,
-            min_share_within=self.min_share,
+            min_share_within=self.min_share_within,
             max_spill_mwh=self.max_spill,
             max_backup_mwh=self.max_backup,
             min_life_years=self.min_life,
@@ -80,25 +77,19 @@ def optimize(
         "bulk_units": None if bulk_units is None else amounts("--bulk-units", bulk_units),
         "continuous": continuous,
         "free_edges": free_edges,
+        "resamples": resamples,
+        "seed": seed,
     }
     record = source.read()
     with pool.open() as workers:
-        optimum = sizing.optimize(record, seed=seed, workers=workers, **search, **keywords)
-        uncertainty, years, notes = _checks(optimum, keywords, resamples, seed, workers)
+        optimum = sizing.optimize(record, workers=workers, **search, **keywords)
 
     currency = optimum.designs.attrs["currency"]
-    best = pd.DataFrame([optimum.best])
-    best.attrs = optimum.designs.attrs
-    checks = {"uncertainty": uncertainty, "years": years}
-    found = {
-        "pairs": optimum.pairs,
-        "front": optimum.front,
-        "break_even": optimum.break_even,
-        **checks,
-    }
+    found = {name: getattr(optimum, name) for name in TABLES}
+    years = optimum.cross_validation
     answer = Answer(
         shown=[
-            *verdict(optimum, uncertainty),
+            *verdict(optimum),
             "",
             summaries.cost_view(optimum.best, currency),
             summaries.cheapest_view(optimum),
@@ -113,42 +104,17 @@ def optimize(
             "currency": currency,
             "economics": asdict(keywords["economics"]),
         },
-        notes=[*optimum.notes, *notes],
+        notes=optimum.notes,
         tables={
-            "best": best,
+            "best": summaries.as_table(optimum.best, optimum.designs),
             "designs": optimum.designs,
             **{k: v for k, v in found.items() if v is not None},
         },
         figures={"front": partial(plot.front, optimum)},
-        pages={"report": partial(page.render, optimum, uncertainty, years, command=command_line())},
+        pages={"report": partial(page.render, optimum, command=command_line())},
         failed=not optimum.feasible,
     )
     output.deliver(answer, record, [*source.paths, *storage.paths])
-
-
-def _checks(
-    optimum: sizing.Optimum, keywords: dict[str, Any], resamples: int, seed: int, workers: Workers
-) -> tuple[pd.DataFrame | None, pd.DataFrame | None, list[str]]:
-    """The bootstrap and the held-out years, for the best design and its nearest rivals."""
-    study, uncertainty, years, notes = optimum._study, None, None, []
-    chosen = {
-        **keywords,
-        "fast": study.fast,
-        "bulk": study.bulk,
-        "method": study.method,
-        "workers": workers,
-    }
-    if resamples and 365 * study.signal.years < LEAST_DAYS:
-        notes.append(f"The record is too short for a bootstrap, which needs {LEAST_DAYS} days.")
-    elif resamples:
-        uncertainty = sizing.bootstrap(
-            study.signal, rivals(optimum), resamples=resamples, seed=seed, **chosen
-        )
-    if len(calendar_years(study.signal)) > 1:
-        # The grid, unlike the rivals, was not picked with the held-out year in view.
-        grid = optimum._grid[optimum._grid["method"] == study.method.name]
-        years = sizing.cross_validate(study.signal, grid, **chosen)
-    return uncertainty, years, notes
 
 
 def sensitivity(

@@ -57,7 +57,7 @@ def dispatch(
     record, notes = None, []
     if sigmas is None:
         record = source.read()
-        left = error_by_lead(record, leads.split(","))["std_mw"].tolist()
+        left = error_by_lead(record, leads.split(","), "linear")["std_mw"].tolist()
         notes.append(
             "The interval is one hour. The sigmas are those of a linear predictor on the record's "
             "own past, which a weather forecast beats at long leads."
@@ -72,7 +72,7 @@ def dispatch(
         raise InputError("Give the forecast --deficit, in MWh over the delivery interval.")
     market = scheduling.Market(
         prices=numbers("--prices", prices),
-        sigmas=left,
+        sigmas_mwh=left,
         sides=sides.lower().replace(" ", "").split(",") if sides else (),
         lost_load_price=lost_load_price,
         storage_mwh=storage_mwh,
@@ -101,8 +101,8 @@ def dispatch(
             result.costs.reset_index(),
         ],
         data={
-            "deficit": deficit,
-            "sigmas": market.sigmas,
+            "deficit_mwh": deficit,
+            "sigmas_mwh": market.sigmas_mwh,
             "thresholds": result.thresholds["optimal"].tolist(),
             "approximate_thresholds": result.thresholds["approximate"].tolist()
             if storage_mwh
@@ -115,7 +115,7 @@ def dispatch(
         notes=[*notes, *result.notes],
         tables=tables,
         figures={
-            name: partial(plot.integration_cost, x)
+            name: partial(plot.integration_costs, x)
             for name, x in tables.items()
             if "against" in name
         },

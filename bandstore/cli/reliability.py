@@ -45,14 +45,14 @@ def reliability(
 ) -> None:
     """Show reliability against storage size and system response."""
     sizes, responses = amounts("--storage-mw", storage_mw), amounts("--epsilon", epsilon)
-    names = CONTROLLERS if controller == "all" else controller.split(",")
+    names = controller.split(",")
     settings: dict[str, Any] = {
         "load_mw": load_mw,
         "soc_band": numbers("--soc-band", soc_band, 2),
         "soc_weight": soc_weight,
         "refill": refill,
         "catalog": catalog,
-        **({"technology": technology} if technology else {}),
+        "technology": technology,
     }
     record = source.read()
     with pool.open() as workers:
@@ -67,12 +67,13 @@ def reliability(
     tables: dict[str, pd.DataFrame] = {"reliability": table}
     figures = {"reliability": partial(plot.reliability, table)}
     if output.out:
-        case = {
-            "storage_mw": max(sizes),
-            "epsilon": sorted(responses)[len(responses) // 2],
-            "controller": names[0],
-        }
-        tables["trace"] = scheduling.reliability_trace(record, **case, **settings)  # type: ignore[arg-type]
+        tables["trace"] = scheduling.reliability_trace(
+            record,
+            storage_mw=max(sizes),
+            epsilon=sorted(responses)[len(responses) // 2],
+            controller=table["controller"][0],
+            **settings,
+        )
         figures["trace"] = partial(plot.reliability_trace, tables["trace"])
     columns = ["controller", "storage_mw", "epsilon", "ri_percent", "saidi_minutes"]
     columns += ["linear_deviation", "quadratic_deviation", "mean_soc", "ri_gain_per_100_mw"]

@@ -20,9 +20,9 @@ from bandstore.cli.lists import UNITS_HELP, amounts
 from bandstore.cli.output import Answer, OutputOptions, command_line
 from bandstore.cli.source import RecordOptions
 from bandstore.report import page
-from bandstore.summaries import method_remarks, sweep_view, upright
+from bandstore.summaries import as_table, design_view, method_remarks, sweep_view
 from sizing.decision.optimum import cheapest_of
-from sizing.designs import unit_grid
+from sizing.designs import UNITS, unit_grid
 
 
 def size(
@@ -70,11 +70,10 @@ def simulate(
     keywords = {**storage.keywords(), "method": storage.method(method)}
     record = source.read()
     run = sizing.simulate(record, fast_units=fast_units, bulk_units=bulk_units, **keywords)
-    design = pd.DataFrame([run.metrics])
-    design.attrs = run.trace.attrs
+    design = as_table(run.metrics, run.trace)
     trace = run.trace.assign(valid=record["valid"], foresight=run.metrics["foresight"])
     answer = Answer(
-        shown=[upright(run.metrics, design.attrs["currency"]), f"{method_remarks(design)[0]}."],
+        shown=[design_view(design), f"{method_remarks(design)[0]}."],
         data={"design": run.metrics, "currency": design.attrs["currency"]},
         notes=run.notes,
         tables={"trace": trace, "design": design},
@@ -96,6 +95,6 @@ def _sweep_figures(table: pd.DataFrame) -> dict[str, Any]:
         f"sweep_{metric}": partial(plot.sweep, table, metric)
         for metric in (*metrics, "cycle_life_years", "annual_cost")
     }
-    if table[["fast_units", "bulk_units"]].nunique().min() > 1:
+    if table[UNITS].nunique().min() > 1:
         figures |= {f"surface_{metric}": partial(plot.surface, table, metric) for metric in metrics}
     return figures

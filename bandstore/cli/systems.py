@@ -1,6 +1,5 @@
 """Commands that schedule a whole system: `schedule` and `stages`."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,6 @@ from bandstore.cli.lists import amounts, numbers
 from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
 from bandstore.cli.terminal import interruptible
-from bandstore.quantities import spell
 from bandstore.reading.options import as_moment
 from bandstore.reading.system import load_system
 from decomp.bands import as_bank
@@ -53,9 +51,9 @@ class SystemOptions:
         catalog = load_catalog(self.catalog)
         system = load_system(self.system, catalog) if self.system else default
         stores = (
-            list(system.stores)
+            list(system.storage)
             if self.system
-            else [replace(x, technology=catalog[x.name]) for x in system.stores]
+            else [replace(x, technology=catalog[x.name]) for x in system.storage]
         )
         if self.storage:
             pairs = (
@@ -67,7 +65,7 @@ class SystemOptions:
         solver = scheduling.Solver(
             name=self.solver, gap=self.gap, time_limit_seconds=self.time_limit
         )
-        return replace(system, stores=stores), solver
+        return replace(system, storage=stores), solver
 
 
 def schedule(
@@ -101,44 +99,22 @@ def schedule(
         "weeks": weeks and amounts("--weeks", weeks),
     }
     record = source.read(load_file=parts.load_file, needs_forecast=False)
-    kept, done, result = files.Folder(output.out / "weeks") if output.out else None, {}, None
+    kept = files.Folder(output.out / "weeks") if output.out else None
     with pool.open() as workers, interruptible():
-        for name, scenario in _scenarios(system):
-            result = scheduling.schedule(
-                record, scenario, start_from=result, kept=kept, workers=workers, **keywords
-            )
-            done[name] = result
-    assert result is not None
+        result = scheduling.schedule(record, system, checkpoints=kept, workers=workers, **keywords)
+
     solved = result.weeks["spill_mwh"].notna()
+    tables = {"weeks": result.weeks, "scenarios": result.scenarios}
+    figures = {"scenarios": partial(plot.scenarios, result), "week": partial(plot.week, result)}
     answer = Answer(
-        shown=[
-            result.weeks,
-            *(f"Spill, {name}: {spell('spill_mwh', x.spill_mwh)}" for name, x in done.items()),
-        ],
-        data={
-            "spill_mwh": result.spill_mwh,
-            "weeks": result.weeks,
-            "scenarios": {name: each.spill_mwh for name, each in done.items()},
-        },
+        shown=list(tables.values()),
+        data={"spill_mwh": result.spill_mwh, **tables},
         notes=result.notes,
-        tables={"schedule": result.dispatch, "weeks": result.weeks},
-        figures={"scenarios": partial(plot.scenarios, done), "week": partial(plot.week, result)}
-        if solved.any()
-        else {},
+        tables={"schedule": result.dispatch, **tables},
+        figures=figures if solved.any() else {},
         failed=not solved.all(),
     )
     output.deliver(answer, record, [*source.paths, *parts.paths])
-
-
-def _scenarios(system: PowerSystem) -> Iterator[tuple[str, PowerSystem]]:
-    yield "thermal alone", PowerSystem(thermal=system.thermal)
-    for count, store in enumerate(system.stores, start=1):
-        yield (
-            f"+ {store.units:g} {store.name}",
-            PowerSystem(thermal=system.thermal, stores=system.stores[:count]),
-        )
-    if system.demand_response:
-        yield "+ demand response", system
 
 
 def stages(

@@ -16,6 +16,7 @@ from bandstore.cli.source import RecordOptions
 from bandstore.summaries import upright
 from decomp import InputError, fit_distributions
 from sizing import theory as model
+from sizing.theory.system import distribution
 
 GREEDY = (
     "mean_generation_mw",
@@ -40,23 +41,26 @@ def theory(
     generation_capacity_mw: Annotated[
         float, Option(metavar="MW", help="Of the fast generators.")
     ] = math.inf,
-    target_residual_mw: Annotated[
+    max_residual_mw: Annotated[
         float | None, Option(metavar="MW", help="Find the storage for this mean residual.")
     ] = None,
     weights: Annotated[
         str | None,
         Option(metavar="GENERATION,LOSS", help="Find the best policy, and the trade-off."),
     ] = None,
-    targets: Annotated[
-        str | None,
-        Option(
-            metavar="MW,PROBABILITY",
-            help="Find the capacity that keeps mean generation and loss of load to these.",
-        ),
+    max_generation_mw: Annotated[
+        float | None,
+        Option(metavar="MW", help="Find the capacity that keeps mean generation to this,"),
+    ] = None,
+    max_loss_of_load_probability: Annotated[
+        float | None, Option(metavar="SHARE", help="and loss of load to this.")
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="Of the shuffle.")] = 0,
 ) -> None:
     """Size one store in closed form, under independent Laplace errors."""
+    risk = max_loss_of_load_probability
+    if (max_generation_mw is None) != (risk is None):
+        raise InputError("Give --max-generation-mw and --max-loss-of-load-probability together.")
     record, step, laplace = _errors(source, scale_mw)
     system = model.System(
         storage_mwh=storage_mwh,
@@ -66,8 +70,8 @@ def theory(
     )
     form, error = model.ClosedForm(system, laplace), laplace if record is None else record
     figures = {"scale_mw": laplace.scale_mw, **{name: getattr(form, name) for name in GREEDY}}
-    if target_residual_mw is not None:
-        figures["storage_for_target_mwh"] = form.storage_for(target_residual_mw)
+    if max_residual_mw is not None:
+        figures["storage_for_target_mwh"] = form.storage_for(max_residual_mw)
 
     found: dict[str, tuple[str, Any]] = {
         "unlimited_storage": (
@@ -93,11 +97,14 @@ def theory(
         )
         found["tradeoff"] = "The best policies for any weights", model.tradeoff(system, error)
         drawn["tradeoff"] = partial(plot.tradeoff, found["tradeoff"][1])
-    if targets is not None:
-        most, risk = numbers("--targets", targets, 2)
+    if max_generation_mw is not None and risk is not None:
         sizes = storage_mwh * np.array([0.5, 0.75, 1, 1.5, 2])
         needed = model.capacity_needed(
-            system, error, sizes, max_generation_mw=most, max_loss_of_load_probability=risk
+            system,
+            error,
+            sizes,
+            max_generation_mw=max_generation_mw,
+            max_loss_of_load_probability=risk,
         )
         found["capacity_needed"] = "The least generation capacity that meets both targets", needed
 
@@ -122,10 +129,9 @@ def _errors(
     """The record if there is one, the step, and the Laplace errors that stand for it."""
     if scale_mw is None:
         record = source.read()
-        errors = model.System(storage_mwh=0, round_trip=1, step=record.index[1] - record.index[0])
-        if not (fitted := errors.distribution(record).scale_mw):
+        if not (fitted := distribution(record, None).scale_mw):
             raise InputError("The record's error is zero throughout, so it needs no storage.")
-        return record, errors.step, model.Laplace(fitted)
+        return record, record.index[1] - record.index[0], model.Laplace(fitted)
     if not replace(source, step=None).is_blank:
         raise InputError("Give either --scale-mw or a record, but not both.")
     if source.step is None:

@@ -9,7 +9,7 @@ from bandstore.plot.reserve import reliability, reliability_trace
 from bandstore.plot.runs import cycles, run
 from bandstore.plot.schedules import scenarios, stages, week
 from bandstore.plot.signals import bands, error
-from bandstore.plot.stochastic import integration_cost, theory, tradeoff
+from bandstore.plot.stochastic import integration_costs, theory, tradeoff
 
 __all__ = [
     "bands",
@@ -17,7 +17,7 @@ __all__ = [
     "cycles",
     "error",
     "front",
-    "integration_cost",
+    "integration_costs",
     "reliability",
     "reliability_trace",
     "run",

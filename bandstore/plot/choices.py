@@ -10,7 +10,7 @@ import pandas as pd
 from bandstore.plot import canvas
 from bandstore.quantities import foresight_line, quantity
 from bandstore.summaries import COMPARED, design_name, factor_name, method_remarks
-from sizing import Optimum
+from sizing.decision.conclusion import Optimum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

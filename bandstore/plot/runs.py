@@ -10,8 +10,8 @@ from bandstore.plot import canvas
 from bandstore.quantities import foresight_line, spell
 from bandstore.reading.options import Moment
 from bandstore.summaries import design_name
-from lifecycle import Life
-from sizing import Run
+from lifecycle.life import Life
+from sizing.simulation import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -11,7 +10,8 @@ import numpy as np
 from bandstore.plot import canvas
 from bandstore.quantities import quantity
 from decomp.checks import InputError
-from scheduling import Schedule, Stages
+from scheduling.commitment.schedules import Schedule
+from scheduling.commitment.updating import Stages
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ def week(schedule: Schedule, ax: Axes | None = None, *, week: int | None = None)
     (panel,) = canvas.panels(ax, (10, 5))
     stores = [
         (x.name, rows[f"{x.name}_mw"], canvas.FAST if x.daily_return else canvas.BULK)
-        for x in system.stores
+        for x in system.storage
     ]
     layers = [
         *(
@@ -65,16 +65,13 @@ def week(schedule: Schedule, ax: Axes | None = None, *, week: int | None = None)
     return panel
 
 
-def scenarios(schedules: Mapping[str, Schedule], ax: Axes | None = None) -> Axes:
-    """Spill by scenario, beside what the stores lose."""
-    sums = np.array(
-        [x.weeks[["spill_mwh", "loss_mwh"]].sum(skipna=False) for x in schedules.values()]
-    )
-    synthetic = any(x.weeks.attrs["synthetic"] for x in schedules.values())
+def scenarios(schedule: Schedule, ax: Axes | None = None) -> Axes:
+    """Spill as each part was added to the system, beside what the stores lose."""
+    table = schedule.scenarios
     parts = {"spill": canvas.RESIDUAL, "lost in storage": canvas.ERROR}
-    return _bars(
-        ax, list(schedules), sums, parts, "Spill by scenario", ["uses foresight"], synthetic
-    )
+    names, sums = table["scenario"].tolist(), table[["spill_mwh", "loss_mwh"]].to_numpy()
+    synthetic = table.attrs["synthetic"]
+    return _bars(ax, names, sums, parts, "Spill by scenario", ["uses foresight"], synthetic)
 
 
 def stages(result: Stages, ax: Axes | None = None) -> Axes:

@@ -55,15 +55,15 @@ def tradeoff(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return panel
 
 
-def integration_cost(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def integration_costs(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The result of `integration_costs`, against whichever of deficit and storage varies."""
     by_storage = table["storage_mwh"].nunique() > 1
-    if by_storage and table["deficit"].nunique() > 1:
+    if by_storage and table["deficit_mwh"].nunique() > 1:
         raise InputError(
             "Both deficit and storage vary. Pick the rows of one deficit or one storage."
         )
     (panel,) = canvas.panels(ax, (7, 4.4))
-    across = "storage_mwh" if by_storage else "deficit"
+    across = "storage_mwh" if by_storage else "deficit_mwh"
     for policy, style in zip(
         ("optimal", "approximate", "three_sigma"), canvas.LINE_STYLES, strict=False
     ):

@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
-from decomp.checks import InputError
+from decomp.checks import check_keys
 from scheduling.commitment.system import DemandResponse, PowerSystem, Store, ThermalUnit
 from sizing.equipment.catalog import Catalog, CatalogLike, load_catalog
-from sizing.equipment.documents import as_table, build, check_keys, read_document
+from sizing.equipment.documents import as_table, build, entries, read_document
 
 
 def load_system(path: str | os.PathLike[str], catalog: CatalogLike = None) -> PowerSystem:
@@ -22,25 +22,19 @@ def load_system(path: str | os.PathLike[str], catalog: CatalogLike = None) -> Po
 def _system(document: dict[str, Any], catalog: Catalog) -> PowerSystem:
     check_keys(document, ("format_version", "thermal", "storage", "demand_response"))
     defaults = {unit.name: unit for unit in PowerSystem().thermal}
-    thermal, stores = [], []
-    for group in ("thermal", "storage"):
-        for name, entry in as_table(document.get(group, {}), group).items():
-            try:
-                if group == "thermal":
-                    thermal.append(
-                        build(
-                            ThermalUnit, defaults.get(name), {"name": name, **as_table(entry, name)}
-                        )
-                    )
-                else:
-                    stores.append(
-                        build(Store, None, {**as_table(entry, name), "technology": catalog[name]})
-                    )
-            except InputError as cause:
-                raise InputError(f"in [{group}.{name}]: {cause}") from None
+
+    def unit(name: str, entry: dict[str, Any]) -> ThermalUnit:
+        return build(ThermalUnit, defaults.get(name), {"name": name, **entry})
+
+    def store(name: str, entry: dict[str, Any]) -> Store:
+        check_keys(entry, ("units", "daily_return"))
+        return Store(catalog[name], **entry)
+
     response = document.get("demand_response")
     if response is not None:
         response = build(DemandResponse, None, as_table(response, "demand_response"))
     return PowerSystem(
-        thermal=thermal or list(defaults.values()), stores=stores, demand_response=response
+        thermal=entries(document, "thermal", unit) or list(defaults.values()),
+        storage=entries(document, "storage", store),
+        demand_response=response,
     )

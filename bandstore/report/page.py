@@ -16,18 +16,16 @@ from bandstore.report.verdict import verdict
 from bandstore.version import __version__
 from decomp import InputError, band_statistics, split
 from decomp.bands import EdgedBank, Haar
-from sizing import Optimum, Technology
-from sizing.designs import COLUMNS
+from sizing import Technology
+from sizing.decision.conclusion import Optimum
+from sizing.designs import design_of
 from sizing.judging.comparison import compare_design
-from sizing.simulation import run_design
 
 
 def write_report(
     optimum: Optimum,
     path: str | os.PathLike[str],
     *,
-    uncertainty: pd.DataFrame | None = None,
-    years: pd.DataFrame | None = None,
     sensitivity: pd.DataFrame | None = None,
     command: str | None = None,
 ) -> None:
@@ -37,31 +35,30 @@ def write_report(
     ----------
     optimum
         The result of `optimize`.
-    uncertainty, years, sensitivity
-        The results of `bootstrap`, `cross_validate` and `sensitivity`, if they are to be shown.
+    sensitivity
+        The result of `sensitivity`, if it is to be shown.
     command
         What remakes the report, to be printed in it.
     """
-    page = render(optimum, uncertainty, years, sensitivity, command)
+    page = render(optimum, sensitivity, command)
     files.write_files({Path(path): page.encode()})
 
 
 def render(
     optimum: Optimum,
-    uncertainty: pd.DataFrame | None = None,
-    years: pd.DataFrame | None = None,
     sensitivity: pd.DataFrame | None = None,
     command: str | None = None,
 ) -> str:
     from jinja2 import Environment, StrictUndefined
 
-    study, best = optimum._study, optimum.best
-    signal, design = study.signal, pd.DataFrame([best[list(COLUMNS)]], dtype=float)
-    run, methods = run_design(study, design), compare_design(study, design)
+    study, best, run = optimum._study, optimum.best, optimum.run
+    signal, methods = study.signal, compare_design(study, design_of(best))
+    wears = best["fast_power_mw"] and study.fast.cycle_curve
+    uncertainty, years = optimum.uncertainty, optimum.cross_validation
     record = pd.DataFrame({"error": signal.values, "valid": signal.valid}, signal.index)
     currency = study.economics.currency
     context = {
-        "verdict": verdict(optimum, uncertainty, sensitivity),
+        "verdict": verdict(optimum, sensitivity),
         "synthetic": signal.synthetic,
         "notes": optimum.notes,
         "best": best,
@@ -80,29 +77,13 @@ def render(
         "cheapest": summaries.cheapest_view(optimum),
         "pairs": summaries.pairs_view(optimum),
         "run_figure": _image(plot.run, run),
-        "wear_figure": best["fast_power_mw"]
-        and study.fast.cycle_curve
-        and _image(plot.cycles, run),
+        "wear_figure": wears and _image(plot.cycles, run),
         "costs": summaries.cost_view(best, currency),
         "front_figure": best[["annual_cost"]].notna().all() and _image(plot.front, optimum),
-        "uncertainty": uncertainty
-        if uncertainty is None
-        else summaries.uncertainty_view(uncertainty),
-        "years": years if years is None else summaries.years_view(years),
+        "uncertainty": None if uncertainty is None else summaries.uncertainty_view(uncertainty),
+        "years": None if years is None else summaries.years_view(years),
         "tornado_figure": sensitivity is not None and _image(plot.tornado, sensitivity),
-        "assumptions": {
-            "Money": _listed(asdict(study.economics)),
-            f"Method: {study.method.name}": _listed(
-                {
-                    **vars(study.method),
-                    "dead_band_mw": study.dead_band_mw,
-                    "within_mw": study.within_mw,
-                }
-            ),
-            "Targets": _listed(optimum.targets.given()),
-            f"Fast store, one unit: {study.fast.name}": _technology(study.fast),
-            f"Bulk store, one unit: {study.bulk.name}": _technology(study.bulk),
-        },
+        "assumptions": _assumptions(optimum),
         "version": __version__,
         "command": command,
     }
@@ -132,6 +113,18 @@ def _bands(optimum: Optimum) -> dict[str, Any] | None:
         "method": bank.name,
         "table": table,
         "figure": _image(plot.bands, series),
+    }
+
+
+def _assumptions(optimum: Optimum) -> dict[str, dict[str, str]]:
+    study = optimum._study
+    measuring = {"dead_band_mw": study.dead_band_mw, "within_mw": study.within_mw}
+    return {
+        "Money": _listed(asdict(study.economics)),
+        f"Method: {study.method.name}": _listed({**vars(study.method), **measuring}),
+        "Targets": _listed(optimum.targets.given()),
+        f"Fast store, one unit: {study.fast.name}": _technology(study.fast),
+        f"Bulk store, one unit: {study.bulk.name}": _technology(study.bulk),
     }
 
 

@@ -8,22 +8,17 @@ import pandas as pd
 from bandstore.quantities import spell
 from bandstore.summaries import factor_name
 from decomp.spelling import spell_count
-from sizing import Optimum
-from sizing.control.plant import Sizes
+from sizing.decision.conclusion import Optimum
 from sizing.designs import PLACES
 
 
-def verdict(
-    optimum: Optimum,
-    uncertainty: pd.DataFrame | None = None,
-    sensitivity: pd.DataFrame | None = None,
-) -> list[str]:
+def verdict(optimum: Optimum, sensitivity: pd.DataFrame | None = None) -> list[str]:
     """What to build, what it costs, what is left, how sure that is, and what would change it."""
     return [
         _build(optimum),
         *_cost(optimum),
         _left(optimum),
-        *_sure(optimum, uncertainty),
+        *_sure(optimum),
         *_break_even(optimum),
         *_moves(sensitivity),
     ]
@@ -87,19 +82,18 @@ def _left(optimum: Optimum) -> str:
     return text
 
 
-def _sure(optimum: Optimum, table: pd.DataFrame | None) -> Iterator[str]:
+def _sure(optimum: Optimum) -> Iterator[str]:
+    table = optimum.uncertainty
     if table is None:
         return
-    ratings = list(Sizes._fields)
-    same = np.isclose(table[ratings], optimum.best[ratings].astype(float)).all(axis=1)
-    for _, row in table[same].head(1).iterrows():
-        wins = f"it is the best of {len(table)} rivals {row['win_share']:.0%} of the time, and "
-        low, high = (_money(optimum, row[f"annual_cost_{end}"]) for end in ("low", "high"))
-        yield (
-            f"In {table.attrs['resamples']} resamples of the record in "
-            f"{table.attrs['block_days']}-day blocks, {wins if len(table) > 1 else ''}"
-            f"{table.attrs['level']:.0%} of its annual costs lie between {low} and {high}."
-        )
+    best = table.iloc[0]
+    wins = f"it is the best of {len(table)} rivals {best['win_share']:.0%} of the time, and "
+    low, high = (_money(optimum, best[f"annual_cost_{end}"]) for end in ("low", "high"))
+    yield (
+        f"In {table.attrs['resamples']} resamples of the record in "
+        f"{table.attrs['block_days']}-day blocks, {wins if len(table) > 1 else ''}"
+        f"{table.attrs['level']:.0%} of its annual costs lie between {low} and {high}."
+    )
 
 
 def _break_even(optimum: Optimum) -> Iterator[str]:

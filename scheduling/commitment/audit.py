@@ -22,7 +22,7 @@ def broken_rules(system: PowerSystem, horizon: Horizon, table: pd.DataFrame) -> 
     groups = {"system": _balance(system, horizon, table)}
     for unit in system.thermal:
         groups[unit.name] = _thermal(unit, horizon, table[f"{unit.name}_mw"].to_numpy())
-    for store in system.stores:
+    for store in system.storage:
         groups[store.name] = _store(
             store, horizon, *table[[f"{store.name}_mw", f"{store.name}_soc"]].to_numpy().T
         )
@@ -58,7 +58,7 @@ def _balance(system: PowerSystem, horizon: Horizon, table: pd.DataFrame) -> Rule
         "reduction", "shortage", *(unit.name for unit in system.thermal)
     )
     use = horizon.load_mw + total(
-        "spill", "rebound", "excess", *(store.name for store in system.stores)
+        "spill", "rebound", "excess", *(store.name for store in system.storage)
     )
     yield "balance", np.abs(supply - use) <= slack
     yield (

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scheduling.commitment.horizon import Horizon
@@ -12,12 +14,29 @@ from scheduling.commitment.solving import Outcome
 from scheduling.commitment.system import PowerSystem
 
 FORMAT_VERSION = 1
+_UNUSED = ("source", "prices", "cycle_curve", "calendar_life_years")
 
 
 def key_of(system: PowerSystem, horizon: Horizon, solver: Solver) -> str:
-    inputs = repr((system, solver, horizon.step_hours, float(horizon.peak_mw))).encode()
-    digest = hashlib.sha256(inputs + horizon.load_mw.tobytes() + horizon.wind_mw.tobytes())
+    settings = json.dumps(
+        _plain([system, solver, horizon.step_hours, horizon.peak_mw]), sort_keys=True
+    )
+    powers = np.concatenate((horizon.load_mw, horizon.wind_mw)).astype("<f8")
+    digest = hashlib.sha256(settings.encode() + powers.tobytes())
     return f"{horizon.index[0]:%Y-%m-%d}-{digest.hexdigest()[:16]}"
+
+
+def _plain(value: Any) -> Any:
+    """Settings less their defaults, so that a field which a later version adds changes no key."""
+    if is_dataclass(value):
+        return {
+            field.name: _plain(getattr(value, field.name))
+            for field in fields(value)
+            if field.name not in _UNUSED and getattr(value, field.name) != field.default
+        }
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str) else float(value)
 
 
 def as_text(outcome: Outcome) -> str:
@@ -30,11 +49,11 @@ def as_text(outcome: Outcome) -> str:
 def restored(text: str | None, horizon: Horizon, start: pd.DataFrame | None) -> Outcome | None:
     """A kept week, unless it cannot be read or spills more than the start."""
     try:
-        fields = json.loads(text or "")
-        if fields.pop("format_version") != FORMAT_VERSION:
+        stored = json.loads(text or "")
+        if stored.pop("format_version") != FORMAT_VERSION:
             return None
-        outcome = Outcome(**fields)
-        table = pd.DataFrame(fields["table"], horizon.index)
+        outcome = Outcome(**stored)
+        table = pd.DataFrame(stored["table"], horizon.index)
     except (ValueError, TypeError, KeyError, AttributeError):
         return None
     worse = start is not None and table["spill_mw"].sum() > start["spill_mw"].sum() + 1e-6

@@ -42,7 +42,7 @@ class Model:
         spill = peak * cp.Variable(steps, bounds=[0, np.maximum(horizon.wind_mw, 0) / peak])
         self._columns["spill_mw"] = spill
         supply = horizon.wind_mw - spill + sum(self._thermal(unit) for unit in system.thermal)
-        use = horizon.load_mw + sum(self._store(store) for store in system.stores)
+        use = horizon.load_mw + sum(self._store(store) for store in system.storage)
         if system.demand_response:
             use = use + self._response(system.demand_response)
         if elastic:

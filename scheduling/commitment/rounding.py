@@ -1,10 +1,14 @@
-"""From a relaxed solution to switches that a schedule can start from."""
+"""From a relaxed solution to switches that a schedule can start from.
+
+These are heuristics. A poor guess costs only time: the audit and the bound judge the result.
+"""
 
 import numpy as np
 import pandas as pd
 
 from decomp.signal import Floats, runs, whole_steps
-from scheduling.commitment.system import DemandResponse, Store, ThermalUnit
+from scheduling.commitment.system import DemandResponse, ThermalUnit
+from sizing.equipment.technology import Technology
 
 TRACE = 1e-6
 
@@ -23,6 +27,7 @@ def switches_of(
 def commitment(unit: ThermalUnit, relaxed: pd.DataFrame, step_hours: float) -> Floats:
     """On wherever the relaxation used the unit, and for as long as its least times then need."""
     on = relaxed[f"{unit.name}_mw"].to_numpy() > TRACE
+    # A run that is too short grows over the steps with the least spill, and then the least wind.
     windy = np.append(
         0,
         (relaxed["spill_mw"] > TRACE).cumsum()
@@ -43,41 +48,45 @@ def commitment(unit: ThermalUnit, relaxed: pd.DataFrame, step_hours: float) -> F
 
 
 def modes(
-    store: Store, charging: Floats, discharging: Floats, soc: Floats, step_hours: float
+    unit: Technology, charging: Floats, discharging: Floats, soc: Floats, step_hours: float
 ) -> tuple[Floats, Floats]:
     """Modes that keep the charge near the relaxation's, with few reversals.
 
     A relaxation shares steps between the modes, to lose energy while wind is spilled. A real store
     does that by turns.
     """
-    unit = store.technology
-    idle = unit.idle_steps(60 * step_hours)
+    mode = np.sign(np.round(charging - discharging, 6))  # 1 to charge, -1 to discharge, 0 to rest
+    for start, stop in runs(np.minimum(charging, discharging) > TRACE):
+        level, way = (soc[start - 1], mode[start - 1] or 1) if start else (unit.initial_soc, 1)
+        mode[start:stop] = _by_turns(unit, step_hours, stop - start, way, level, soc[stop - 1])
+    _rest_before_reversals(mode, unit.idle_steps(60 * step_hours))
+    return (mode > 0).astype(float), (mode < 0).astype(float)
+
+
+def _by_turns(
+    unit: Technology, step_hours: float, steps: int, way: float, level: float, last_level: float
+) -> list[float]:
+    """Run one way at full power while there is room, and the last level stays within reach."""
     full_step = unit.power_mw * step_hours / unit.energy_mwh
     gain, drain = full_step * unit.charge_efficiency, full_step / unit.discharge_efficiency
-    shared = np.minimum(charging, discharging) > TRACE
-    mode = np.sign(np.round(charging - discharging, 6))
-    for start, stop in runs(shared):
-        level, way = (
-            soc[start - 1] if start else unit.initial_soc,
-            mode[start - 1] or 1 if start else 1,
-        )
-        for t in range(start, stop):
-            left = stop - t - 1
-            after = level + (gain if way > 0 else -drain)
-            # Carry on for as long as there is room, and the stretch's last charge stays in reach.
-            reach = (
-                after - left * drain - gain / 2 <= soc[stop - 1] <= after + left * gain + drain / 2
-            )
-            if not (unit.soc_min <= after <= unit.soc_max and reach):
-                way = -way
-            mode[t], level = way, level + (gain if way > 0 else -drain)
-    last = -len(mode)
-    for t in np.flatnonzero(mode).tolist():
-        if last >= 0 and mode[t] != mode[last] and t - last <= idle:
+    ways = []
+    for left in reversed(range(steps)):
+        after = level + (gain if way > 0 else -drain)
+        lowest, highest = after - left * drain - gain / 2, after + left * gain + drain / 2
+        if not (unit.soc_min <= after <= unit.soc_max and lowest <= last_level <= highest):
+            way = -way
+        level += gain if way > 0 else -drain
+        ways.append(way)
+    return ways
+
+
+def _rest_before_reversals(mode: Floats, idle_steps: int) -> None:
+    last = None
+    for t in np.flatnonzero(mode):
+        if last is not None and mode[t] != mode[last] and t - last <= idle_steps:
             mode[t] = 0
         else:
             last = t
-    return (mode > 0).astype(float), (mode < 0).astype(float)
 
 
 def events(terms: DemandResponse, relaxed: pd.DataFrame, step_hours: float) -> Floats:
@@ -89,8 +98,7 @@ def events(terms: DemandResponse, relaxed: pd.DataFrame, step_hours: float) -> F
     )
     cut, back = (np.append(0, relaxed[name].cumsum()) for name in ("reduction_mw", "rebound_mw"))
     worth = {
-        (start, stop): min(cut[stop] - cut[start], back[stop + after] - back[stop])
-        + 0.2 * (back[stop + after] - back[stop] + cut[stop] - cut[start])
+        (start, stop): _worth(cut[stop] - cut[start], back[stop + after] - back[stop])
         for length in range(least, int(terms.max_hours / step_hours + 1e-9) + 1)
         for start, stop in enumerate(range(length, steps - after + 1))
     }
@@ -106,3 +114,8 @@ def events(terms: DemandResponse, relaxed: pd.DataFrame, step_hours: float) -> F
             chosen.append((start, stop))
             active[start:stop] = 1
     return active
+
+
+def _worth(cut: float, rebound: float) -> float:
+    """An event needs both. Either alone counts a little, as the relaxation spreads them."""
+    return min(cut, rebound) + 0.2 * (rebound + cut)

@@ -1,9 +1,10 @@
-"""The mixed-integer solver, and its limits in each solver's own words."""
+"""The mixed-integer solver, and what each of CVXPY's calls its limits and its bound."""
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
-from decomp.checks import check_number, unknown
+from decomp.checks import check_number, check_text, unknown
 from sizing import solvers
 
 SMALL_MWH = 100.0
@@ -22,27 +23,38 @@ class Solver:
     time_limit_seconds: float = 20.0
 
     def __post_init__(self) -> None:
+        check_text("The solver's name", self.name)
+        object.__setattr__(self, "name", self.name.strip().upper())
         check_number("gap", self.gap, at_least=0, below=1)
         check_number("time_limit_seconds", self.time_limit_seconds, above=0)
 
-    def check_installed(self) -> None:
-        from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 
-        if self.name.upper() not in INSTALLED_MI_SOLVERS:
-            raise unknown("or uninstalled solver", self.name, INSTALLED_MI_SOLVERS)
+def check_installed(solver: Solver) -> None:
+    from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 
-    def solve(self, problem: Any, seconds: float, gap: float) -> str:
-        options: dict[str, dict[str, Any]] = {
-            "HIGHS": {
-                "time_limit": seconds,
-                "mip_rel_gap": gap,
-                "mip_abs_gap": gap * SMALL_MWH,
-            },
-            "SCIPY": {"scipy_options": {"time_limit": seconds, "mip_rel_gap": gap}},
-            "GUROBI": {"TimeLimit": seconds, "MIPGap": gap},
-            "CPLEX": {"cplex_params": {"timelimit": seconds, "mip.tolerances.mipgap": gap}},
-            "SCIP": {"scip_params": {"limits/time": seconds, "limits/gap": gap}},
-        }
-        return solvers.solve(
-            problem, self.name.upper(), warm_start=True, **options.get(self.name.upper(), {})
-        )
+    if solver.name not in INSTALLED_MI_SOLVERS:
+        raise unknown("or uninstalled solver", solver.name, INSTALLED_MI_SOLVERS)
+
+
+def run_solver(solver: Solver, problem: Any, seconds: float, gap: float) -> str:
+    """Solve from the problem's last solution, and give CVXPY's status."""
+    options: dict[str, dict[str, Any]] = {
+        "HIGHS": {"time_limit": seconds, "mip_rel_gap": gap, "mip_abs_gap": gap * SMALL_MWH},
+        "SCIPY": {"scipy_options": {"time_limit": seconds, "mip_rel_gap": gap}},
+        "GUROBI": {"TimeLimit": seconds, "MIPGap": gap},
+        "CPLEX": {"cplex_params": {"timelimit": seconds, "mip.tolerances.mipgap": gap}},
+        "SCIP": {"scip_params": {"limits/time": seconds, "limits/gap": gap}},
+    }
+    began = time.monotonic()
+    status = solvers.solve(problem, solver.name, warm_start=True, **options.get(solver.name, {}))
+    # SciPy's time limit arrives as an error if no solution was found by then.
+    timed_out = status == "solver_error" and time.monotonic() - began >= seconds
+    return "user_limit" if timed_out else status
+
+
+def dual_bound(problem: Any) -> float | None:
+    """The bound that the search proved, where the solver gives it: HiGHS and SciPy do."""
+    details = problem.solver_stats and problem.solver_stats.extra_stats
+    if isinstance(details, dict):
+        return details.get("mip_dual_bound")
+    return getattr(details, "mip_dual_bound", None)

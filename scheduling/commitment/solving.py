@@ -10,9 +10,10 @@ import pandas as pd
 from scheduling.commitment import rounding
 from scheduling.commitment.audit import broken_rules
 from scheduling.commitment.horizon import Horizon
-from scheduling.commitment.solver import SMALL_MWH, Solver
+from scheduling.commitment.solver import SMALL_MWH, Solver, dual_bound, run_solver
 from scheduling.commitment.system import PowerSystem
 from sizing import solvers
+from sizing.parallel import stop_if_cancelled
 
 RELAXATION_SECONDS = 600.0
 """A relaxation takes a fraction of a second, and is not held to the user's limit."""
@@ -54,7 +55,7 @@ def solve(
 
     deadline = time.monotonic() + solver.time_limit_seconds
     relaxed = Model(system, horizon, integer=False, elastic=elastic)
-    status = solver.solve(relaxed.problem, RELAXATION_SECONDS, 0)
+    status = run_solver(solver, relaxed.problem, RELAXATION_SECONDS, 0)
     if status not in solvers.SOLVED:
         return _failure(system, horizon, solver, status, elastic)
     bound = max(0.0, float(relaxed.cost.value))
@@ -64,13 +65,14 @@ def solve(
 
     model = Model(system, horizon, integer=True, elastic=elastic)
     for count, held in enumerate(_attempts(system, relaxed, solver, best.table)):
+        stop_if_cancelled()
         seconds = deadline - time.monotonic()
         if best.gap <= solver.gap or (seconds <= 0 and count):
             break
         model.hold(held)
         # A held problem's own gap is against a bound that may be higher than the true one.
         share, gap = (0.7, solver.gap / 2) if held else (1, solver.gap)
-        status = solver.solve(model.problem, max(share * seconds, 1.0), gap)
+        status = run_solver(solver, model.problem, max(share * seconds, 1.0), gap)
         if status in (*solvers.SOLVED, "user_limit") and model.cost.value is not None:
             best = _better(best, system, horizon, model.table(), float(model.cost.value))
             if not held:
@@ -95,7 +97,7 @@ def _attempts(
     """The switches to hold: all at first, then fewer and fewer."""
     # Of the many relaxed optima, the one that switches least rounds best.
     tidiest = relaxed.minimising(relaxed.cost + 1e-3 * relaxed.effort)
-    if solver.solve(tidiest, RELAXATION_SECONDS, 0) not in solvers.SOLVED:
+    if run_solver(solver, tidiest, RELAXATION_SECONDS, 0) not in solvers.SOLVED:
         return [{}]
     table, hours = relaxed.table(), relaxed.horizon.step_hours
     thermal = {
@@ -104,13 +106,12 @@ def _attempts(
         if (unit.name, "on") in relaxed.switches
     }
     stores: dict[tuple[str, str], Any] = {}
-    for store in system.stores:
+    for store in system.storage:
         keys = (store.name, "charging"), (store.name, "discharging")
-        shares, soc = (
-            (relaxed.switches[key].value for key in keys),
-            table[f"{store.name}_soc"].to_numpy(),
-        )
-        stores.update(zip(keys, rounding.modes(store, *shares, soc, hours), strict=True))  # type: ignore[call-arg]
+        charging, discharging = (relaxed.switches[key].value for key in keys)
+        soc = table[f"{store.name}_soc"].to_numpy()
+        rounded = rounding.modes(store.technology, charging, discharging, soc, hours)
+        stores.update(zip(keys, rounded, strict=True))
     attempts = list({len(held): held for held in ({**thermal, **stores}, thermal, {})}.values())
     if system.demand_response:
         # Events spread thin in the relaxation, which blurs its other switches: trust the start's.
@@ -121,9 +122,8 @@ def _attempts(
 
 
 def _proven_bound(model: Any, status: str, solver: Solver) -> float:
-    details = model.problem.solver_stats and model.problem.solver_stats.extra_stats
-    if model.switches and hasattr(details, "mip_dual_bound"):
-        return float(details.mip_dual_bound)
+    if model.switches and (bound := dual_bound(model.problem)) is not None:
+        return float(bound)
     return float(model.cost.value) * (1 - solver.gap) if status == "optimal" else 0.0
 
 

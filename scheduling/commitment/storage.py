@@ -42,19 +42,12 @@ def start_and_end(storing: Storing) -> list[Any]:
 
 def carried_over(storing: Storing) -> list[Any]:
     """Charge, ramp and idle time carry over midnight."""
-    unit, flow, before = (
-        storing.store.technology,
-        storing.flow,
-        storing.horizon.handovers[storing.store.name],
-    )
-    minutes = 60 * flow.step_hours
-    found = [flow.soc[0] == before.soc]
-    # A store that is nearly full or empty may have to stop faster than its ramp.
-    previous, most = (
-        before.output_mw / flow.power_mw,
-        min(unit.ramp_mw_per_min * minutes / unit.power_mw, 2),
-    )
-    found += [
+    unit, flow = storing.store.technology, storing.flow
+    before, minutes = storing.horizon.handovers[storing.store.name], 60 * flow.step_hours
+    previous, most = before.output_mw / flow.power_mw, unit.ramp_share(minutes)
+    found = [
+        flow.soc[0] == before.soc,
+        # A store that is nearly full or empty may have to stop faster than its ramp.
         flow.charge[0] <= max(previous + most, 0),
         flow.discharge[0] <= max(most - previous, 0),
     ]
@@ -98,6 +91,6 @@ def idle_before_reversal(storing: Storing) -> list[Any]:
 
 def ramp_limit(storing: Storing) -> list[Any]:
     unit, flow = storing.store.technology, storing.flow
-    most = unit.ramp_mw_per_min * 60 * flow.step_hours / unit.power_mw
+    most = unit.ramp_share(60 * flow.step_hours)
     change = cp.diff(flow.charge - flow.discharge)
     return [change <= most, change >= -most] if most < 2 else []

@@ -53,7 +53,7 @@ class ThermalUnit:
         check_flag("must_run", self.must_run)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Store:
     """Units of a technology that run as one. It starts and ends each week half full.
 
@@ -67,15 +67,17 @@ class Store:
     """
 
     technology: Technology
-    units: float = 1
-    daily_return: bool | None = None
+    units: float
+    daily_return: bool
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "technology", load_catalog()[self.technology])
-        check_number("units", self.units, at_least=0)
-        if self.daily_return is None:
-            object.__setattr__(self, "daily_return", not self.technology.idle_minutes)
-        check_flag("daily_return", self.daily_return)
+    def __init__(
+        self, technology: str | Technology, units: float = 1, *, daily_return: bool | None = None
+    ) -> None:
+        unit = load_catalog()[technology]
+        returns = not unit.idle_minutes if daily_return is None else daily_return
+        check_number("units", units, at_least=0)
+        check_flag("daily_return", returns)
+        vars(self).update(technology=unit, units=units, daily_return=returns)
 
     @property
     def name(self) -> str:
@@ -171,22 +173,20 @@ class PowerSystem:
     """One bus. By default the dissertation's mix for 2040, with no storage or demand response."""
 
     thermal: Sequence[ThermalUnit] = TABLE_3_1
-    stores: Sequence[Store] = ()
+    storage: Sequence[Store] = ()
     demand_response: DemandResponse | None = None
 
     def __post_init__(self) -> None:
-        for name, kind in (("thermal", ThermalUnit), ("stores", Store)):
+        for name, kind in (("thermal", ThermalUnit), ("storage", Store)):
             parts = getattr(self, name)
             if not isinstance(parts, list | tuple) or not all(isinstance(x, kind) for x in parts):
                 raise InputError(f"{name} must be a list of {kind.__name__}, not {parts!r}.")
         object.__setattr__(self, "thermal", tuple(x for x in self.thermal if x.capacity_share))
-        object.__setattr__(self, "stores", tuple(x for x in self.stores if x.units))
-        names = [*(x.name for x in self.thermal), *(x.name for x in self.stores), *_RESERVED]
+        object.__setattr__(self, "storage", tuple(x for x in self.storage if x.units))
+        names = [*(x.name for x in self.thermal), *(x.name for x in self.storage), *_RESERVED]
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f'The name "{name}" is taken. Give each unit and store its own.')
 
 
-CHAPTER_5 = PowerSystem(
-    thermal=TABLE_5_1, stores=[Store(load_catalog()[x]) for x in ("nas", "caes")]
-)
+CHAPTER_5 = PowerSystem(thermal=TABLE_5_1, storage=[Store("nas"), Store("caes")])

@@ -11,13 +11,13 @@ from decomp.checks import InputError
 from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, as_signal
 from scheduling.commitment.forecasts import chosen_days, with_forecasts
 from scheduling.commitment.horizon import Handover, Horizon, check_record
-from scheduling.commitment.solver import Solver
+from scheduling.commitment.solver import Solver, check_installed
 from scheduling.commitment.solving import Outcome, solve
 from scheduling.commitment.system import CHAPTER_5, PowerSystem, Store
 from sizing.control.cascade import Cascade, band_inputs
 from sizing.control.meters import Trace, blank_meters
 from sizing.control.plant import Site
-from sizing.designs import rate, sizes_of
+from sizing.designs import one_design, sizes_of
 from sizing.display import as_html
 from sizing.parallel import Workers, run_parts, stop_if_cancelled
 
@@ -85,11 +85,11 @@ def stages(
         the predictors' history.
     """
     system = system or CHAPTER_5
-    if len(system.stores) > 2 or system.demand_response:
+    if len(system.storage) > 2 or system.demand_response:
         raise InputError("stages takes at most two stores, and no demand response.")
-    fast, bulk, *_ = *system.stores, *(replace(x, units=0) for x in CHAPTER_5.stores)
+    fast, bulk, *_ = *system.storage, *(replace(x, units=0) for x in CHAPTER_5.storage)
     bank, solver = as_bank(method), solver or Solver()
-    solver.check_installed()
+    check_installed(solver)
     whole, notes = with_forecasts(check_record(record))
     signals = {
         name: as_signal(x, name=name) for name, x in chosen_days(whole, start, end, notes).items()
@@ -134,10 +134,10 @@ def _run_case(setting: _Setting, case: str) -> tuple[pd.DataFrame, dict[str, obj
     load, stores = setting.load, setting.stores
     if case == "no_storage":
         stores = {place: replace(store, units=0) for place, store in stores.items()}
-    system = replace(setting.system, stores=list(stores.values()))
+    system = replace(setting.system, storage=list(stores.values()))
     site = Site(stores["fast"].technology, stores["bulk"].technology, load.step_minutes)
-    units = [{f"{place}_units": store.units for place, store in stores.items()}]
-    plant = Cascade(site, sizes_of(rate(units, site.fast, site.bulk)))
+    design = one_design(site.fast, stores["fast"].units, site.bulk, stores["bulk"].units)
+    plant = Cascade(site, sizes_of(design))
     perfect = case == "perfect_forecast"
 
     days, plans = [], []

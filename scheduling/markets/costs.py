@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from decomp.checks import check_count, check_number
+from decomp.checks import check_count, check_number, listed
 from decomp.signal import Floats
 from scheduling.markets.delivery import inside_errors, lost_load
 from scheduling.markets.market import Market
@@ -40,22 +40,22 @@ class Dispatch:
         return as_html("Thresholds", self.thresholds, ()) + as_html("Costs", self.costs, self.notes)
 
 
-def dispatch(market: Market, deficit: float, *, runs: int = 5000, seed: int = 0) -> Dispatch:
-    """How much to hold at each stage for a forecast `deficit` in MWh, and what that costs.
+def dispatch(market: Market, deficit_mwh: float, *, runs: int = 5000, seed: int = 0) -> Dispatch:
+    """How much to hold at each stage for a forecast deficit, and what that costs.
 
     Examples
     --------
     One stage and one step with no storage is the newsvendor's problem:
 
-    >>> market = Market(prices=[52], sigmas=[0.1], steps=1)
+    >>> market = Market(prices=[52], sigmas_mwh=[0.1], steps=1)
     >>> dispatch(market, 0.4).thresholds["optimal"].round(3).tolist()
     [0.563]
     """
-    deficit, runs = check_number("deficit", deficit), check_count("runs", runs, at_least=2)
+    deficit, runs = check_number("deficit_mwh", deficit_mwh), check_count("runs", runs, at_least=2)
     planning, scoring = np.random.default_rng(check_count("seed", seed, at_least=0)).spawn(2)
     margins = {
         "optimal": optimal_margins(market, planning),
-        "three_sigma": 3 * np.array(market.sigmas),
+        "three_sigma": 3 * np.array(market.sigmas_mwh),
     }
     if market.storage_mwh:
         margins["approximate"] = approximate_margins(market)
@@ -77,7 +77,9 @@ def dispatch(market: Market, deficit: float, *, runs: int = 5000, seed: int = 0)
         "integration_cost": extra.mean(),
         "integration_standard_error": extra.sem(),
     }
-    stages = pd.DataFrame({"side": market.sides, "price": market.prices, "sigma": market.sigmas})
+    stages = pd.DataFrame(
+        {"side": market.sides, "price": market.prices, "sigma_mwh": market.sigmas_mwh}
+    )
     thresholds = stages.join(deficit + pd.DataFrame(margins).reindex(columns=POLICIES[1:]))
     return Dispatch(
         thresholds.set_axis(pd.RangeIndex(1, len(stages) + 1, name="stage")),
@@ -88,15 +90,16 @@ def dispatch(market: Market, deficit: float, *, runs: int = 5000, seed: int = 0)
 
 def integration_costs(
     market: Market,
-    deficits: Iterable[float],
-    storage_mwh: Iterable[float] | None = None,
+    deficit_mwh: float | Iterable[float],
+    storage_mwh: float | Iterable[float] | None = None,
     *,
     runs: int = 5000,
     seed: int = 0,
     workers: Workers = None,
 ) -> pd.DataFrame:
-    """The `costs` of `dispatch` for each `deficit` and `storage_mwh`: by default the market's."""
-    cases = list(product(deficits, [market.storage_mwh] if storage_mwh is None else storage_mwh))
+    """The `costs` of `dispatch` for each deficit and each storage: by default the market's."""
+    sizes = listed(market.storage_mwh if storage_mwh is None else storage_mwh, "storage_mwh")
+    cases = list(product(listed(deficit_mwh, "deficit_mwh"), sizes))
     return pd.concat(
         run_parts(_case, (market, runs, seed), cases, workers, "Dispatching"), ignore_index=True
     )
@@ -105,7 +108,7 @@ def integration_costs(
 def _case(shared: tuple[Market, int, int], case: tuple[float, float]) -> pd.DataFrame:
     (market, runs, seed), (deficit, storage) = shared, case
     costs = dispatch(replace(market, storage_mwh=storage), deficit, runs=runs, seed=seed).costs
-    return costs.reset_index().assign(deficit=deficit, storage_mwh=storage)
+    return costs.reset_index().assign(deficit_mwh=deficit, storage_mwh=storage)
 
 
 def _trade(market: Market, forecasts: Floats, margins: Floats) -> tuple[Floats, Floats]:

@@ -19,7 +19,7 @@ class Market:
     ----------
     prices
         At each stage, earliest first.
-    sigmas
+    sigmas_mwh
         The standard deviation of the error that is left at each stage. It is normal.
     sides
         `buy` or `sell` for each stage. By default all buy.
@@ -33,7 +33,7 @@ class Market:
     """
 
     prices: Sequence[float]
-    sigmas: Sequence[float]
+    sigmas_mwh: Sequence[float]
     sides: Sequence[str] = ()
     lost_load_price: float = 1000.0
     storage_mwh: float = 0.0
@@ -44,7 +44,7 @@ class Market:
     retention: float = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("prices", "sigmas"):
+        for name in ("prices", "sigmas_mwh"):
             values = np.atleast_1d(np.asarray(getattr(self, name), dtype=object))
             object.__setattr__(
                 self, name, tuple(check_number(f"Each of {name}", x, above=0) for x in values)
@@ -55,12 +55,12 @@ class Market:
         check_number("storage_mwh", self.storage_mwh, at_least=0)
         for name in ("inside_share", "charge_efficiency", "discharge_efficiency", "retention"):
             check_number(name, getattr(self, name), above=0, at_most=1)
-        if not len(self.prices) == len(self.sigmas) == len(self.sides):
+        if not len(self.prices) == len(self.sigmas_mwh) == len(self.sides):
             raise InputError(
                 f"Each stage needs a price, a sigma and a side, but there are {len(self.prices)}, "
-                f"{len(self.sigmas)} and {len(self.sides)}."
+                f"{len(self.sigmas_mwh)} and {len(self.sides)}."
             )
-        for early, late in pairwise(self.sigmas):
+        for early, late in pairwise(self.sigmas_mwh):
             if late > early:
                 raise InputError(
                     f"The sigmas grow toward delivery, from {early:g} to {late:g}. They are the "
@@ -102,9 +102,9 @@ class Market:
     @property
     def inside_sigma(self) -> float:
         """Of the sum of the errors that vary from step to step."""
-        return self.sigmas[-1] * math.sqrt(self.inside_share)
+        return self.sigmas_mwh[-1] * math.sqrt(self.inside_share)
 
     @property
     def revisions(self) -> Floats:
         """The standard deviation of what is learnt after each stage, up to the interval's start."""
-        return np.sqrt(np.maximum(-np.diff(np.square([*self.sigmas, self.inside_sigma])), 0))
+        return np.sqrt(np.maximum(-np.diff(np.square([*self.sigmas_mwh, self.inside_sigma])), 0))

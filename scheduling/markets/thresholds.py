@@ -25,26 +25,21 @@ def optimal_margins(market: Market, random: np.random.Generator) -> Floats:
 
 
 def approximate_margins(market: Market) -> Floats:
-    """With the stored energy taken as a reflected Brownian motion (Eq. 7b). It needs storage."""
-    width = market.inside_sigma**2 / (2 * market.storage_mwh)
-    return _margins(market, lambda x: -market.lost_load_price * h_slope(x / width), 50 * width)
+    """With the stored energy taken as a reflected Brownian motion (Eq. 7). It needs storage."""
+    return _margins(market, lambda x: approximate_worth(market, x), 50 * _width(market))
 
 
-def approximate_terminal_cost(market: Market, margin: ArrayLike) -> Floats:
-    """The cost of lost load at a margin (Eq. 7a). It depends only on variance over storage."""
-    width = market.inside_sigma**2 / (2 * market.storage_mwh)
-    return market.lost_load_price * width * h(np.divide(margin, width))
+def approximate_worth(market: Market, margin: ArrayLike) -> Floats:
+    """What one more MWh saves at delivery: the slope of Eq. 7a, which is Eq. 7b."""
+    return -market.lost_load_price * h_slope(np.divide(margin, _width(market)))
 
 
-def h(x: ArrayLike) -> Floats:
-    """x / (exp(x) - 1), which is 1 at 0."""
-    from scipy.special import exprel
-
-    return 1 / exprel(x)
+def _width(market: Market) -> float:
+    return market.inside_sigma**2 / (2 * market.storage_mwh)
 
 
 def h_slope(x: ArrayLike) -> Floats:
-    """The derivative of `h`. Near 0 its formula cancels, so a series stands in."""
+    """The derivative of h(x) = x / (exp(x) - 1). Near 0, a series keeps its digits."""
     size = np.maximum(np.abs(x), 1e-3)
     right = np.exp(-size) * (-np.expm1(-size) - size) / np.expm1(-size) ** 2
     return np.where(
@@ -54,7 +49,7 @@ def h_slope(x: ArrayLike) -> Floats:
 
 def _margins(market: Market, worth_at_delivery: Callable[[Floats], Floats], reach: float) -> Floats:
     """Go back from delivery: a stage trades until one more MWh is worth just its price."""
-    grid = _graded(market.inside_sigma, reach + 8 * market.sigmas[0], GRID)
+    grid = _graded(market.inside_sigma, reach + 8 * market.sigmas_mwh[0], GRID)
     worth, found, quantiles = worth_at_delivery(grid), [], normal_quantiles(QUANTILES)
     for stage in reversed(range(len(market.prices))):
         price, revision = market.prices[stage], market.revisions[stage]

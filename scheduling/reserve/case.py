@@ -1,16 +1,18 @@
 """What a reliability study holds fixed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
-from decomp.checks import Duration, InputError, check_number
+from decomp.checks import Duration, InputError, check_keys, check_number
 from decomp.signal import Floats, Signal, SignalLike, as_signal
 from sizing.equipment.catalog import CatalogLike, load_catalog
 from sizing.equipment.technology import Technology
 
+SOC_BAND, SOC_WEIGHT = (0.4, 0.8), 0.1
 ONE_HOUR_STORE = Technology(
     name="one-hour store",
     power_mw=1,
@@ -32,26 +34,30 @@ class Grid:
     refill: bool
 
 
-def as_grid(
-    error: SignalLike,
-    *,
-    load_mw: "float | SignalLike | None" = None,
-    technology: str | Technology = ONE_HOUR_STORE,
-    soc_band: tuple[float, float] = (0.4, 0.8),
-    soc_weight: float = 0.1,
-    refill: bool = False,
-    catalog: CatalogLike = None,
-    step: Duration | None = None,
-) -> Grid:
-    """Check the keywords that `reliability` and `reliability_trace` share."""
-    signal = as_signal(error, step)
+class Settings(TypedDict, total=False):
+    """The keywords that `reliability` describes, and shares with `reliability_trace`."""
+
+    load_mw: "float | SignalLike | None"
+    technology: str | Technology | None
+    soc_band: Sequence[float]
+    soc_weight: float
+    refill: bool
+    catalog: CatalogLike
+    step: Duration | None
+
+
+def as_grid(error: SignalLike, **settings: Unpack[Settings]) -> Grid:
+    """Check the arguments of a reliability study."""
+    check_keys(settings, Settings.__annotations__, "keyword")
+    signal, soc_band = as_signal(error, settings.get("step")), settings.get("soc_band", SOC_BAND)
     if np.shape(soc_band) != (2,):
         raise InputError(f"soc_band must be two shares, such as (0.4, 0.8), not {soc_band!r}.")
     low = check_number("The band's lower edge", soc_band[0], at_least=0)
     high = check_number("The band's upper edge", soc_band[1], at_least=low, at_most=1)
-    weight = check_number("soc_weight", soc_weight, at_least=0)
-    unit = load_catalog(catalog)[technology]
-    return Grid(signal, _load(error, signal, load_mw), unit, (low, high), weight, refill)
+    weight = check_number("soc_weight", settings.get("soc_weight", SOC_WEIGHT), at_least=0)
+    unit = load_catalog(settings.get("catalog"))[settings.get("technology") or ONE_HOUR_STORE]
+    load_mw = _load(error, signal, settings.get("load_mw"))
+    return Grid(signal, load_mw, unit, (low, high), weight, settings.get("refill", False))
 
 
 def _load(error: SignalLike, signal: Signal, given: Any) -> Floats:

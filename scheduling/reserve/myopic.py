@@ -7,7 +7,7 @@ import numpy as np
 from decomp.jit import inlined, kernel
 from decomp.signal import Floats
 from scheduling.reserve.case import Grid
-from sizing.control.store import Lanes, clip, follow, lanes, power_to_reach, stores
+from sizing.control.store import Lanes, beyond, clip, follow, lanes, power_to_reach, stores
 
 MYOPIC, MYOPIC_SOC, PLANNED = range(3)
 SUMS = ("beyond", "beyond_squared", "magnitude", "soc")
@@ -30,12 +30,6 @@ def run(
     trace = np.empty((len(signal) * keep, 2))
     _run(inputs, rule, *grid.soc_band, store, cases, len(power_mw), trace)
     return {name: cases[name][: len(power_mw)] for name in SUMS}, trace
-
-
-@inlined
-def _beyond(imbalance: float, allowed: float) -> float:
-    """Algorithms 1 and 2: ask the store for what the system cannot absorb."""
-    return imbalance - clip(imbalance, -allowed, allowed)
 
 
 @inlined
@@ -66,13 +60,15 @@ def _run(
             allowed = cases.epsilon[lane] * load
             if rule == MYOPIC_SOC:
                 cases.command[lane] = _keeping_band(store, lane, error, allowed, low, high)
+            elif rule == MYOPIC:  # Algorithms 1 and 2: ask for what the system cannot absorb
+                cases.command[lane] = beyond(error, allowed)
             else:
-                cases.command[lane] = planned if rule == PLANNED else _beyond(error, allowed)
+                cases.command[lane] = planned
         for lane in range(count):
             residual = error - follow(store, lane, cases.command[lane])
-            beyond = counted * abs(_beyond(residual, cases.epsilon[lane] * load))
-            cases.beyond[lane] += beyond
-            cases.beyond_squared[lane] += beyond**2
+            excess = counted * abs(beyond(residual, cases.epsilon[lane] * load))
+            cases.beyond[lane] += excess
+            cases.beyond_squared[lane] += excess**2
             cases.magnitude[lane] += counted * abs(residual)
             cases.soc[lane] += counted * store.soc[lane]
         if len(trace):

@@ -47,11 +47,8 @@ def plan(grid: Grid, controller: str, power_mw: float, epsilon: float) -> Plan:
         status = solvers.solve_convex(cp.Problem(cp.Minimize(cost + wear), constraints))
         if status not in solvers.SOLVED:
             return Plan(None, status, math.nan)
-        bound, charging = (
-            float(cost.value),
-            np.diff(store.soc.value)
-            > store.soc.value[:-1] * (unit.retention(signal.step_minutes) - 1),
-        )
+        bound, soc = float(cost.value), store.soc.value
+        charging = np.diff(soc) > soc[:-1] * (unit.retention(signal.step_minutes) - 1)
         constraints += _one_way(store, 1.0 * charging, 1.0 * ~charging)
     elif grid.refill:
         constraints += _one_way(store, 1.0 * (signal.values > 0), 1.0 * (signal.values < 0))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,14 @@ import pandas as pd
 from decomp.checks import check_number, listed, unknown
 from decomp.signal import SYNTHETIC_NOTE, Floats, SignalLike
 from scheduling.reserve import myopic, optima
-from scheduling.reserve.case import Grid, as_grid
+from scheduling.reserve.case import Grid, Settings, as_grid
 from sizing.control.store import LANES
 from sizing.designs import Units, check_size
 from sizing.parallel import Workers, run_parts
 
 RULES = {"myopic": myopic.MYOPIC, "myopic-soc": myopic.MYOPIC_SOC}
 CONTROLLERS = (*RULES, *optima.OPTIMA)
+_CASE = ["controller", "foresight", "storage_mw", "epsilon", "status"]
 
 
 def reliability(
@@ -26,7 +27,7 @@ def reliability(
     epsilon: Units = (0, 0.001, 0.005, 0.01, 0.05),
     controller: str | Sequence[str] = "myopic",
     workers: Workers = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> pd.DataFrame:
     """A row of indices for each controller, size of storage and system response.
 
@@ -39,6 +40,7 @@ def reliability(
     controller
         Without foresight, `myopic` or `myopic-soc`; with it, `linear`, `quadratic`, `linear-soc`
         or `quadratic-soc`. Those that end in `-soc` also keep the charge within `soc_band`.
+        One, a list, or `all`.
     load_mw
         A constant or a series, in place of the record's load.
     technology
@@ -68,7 +70,8 @@ def reliability(
     sizes, responses = _amounts("storage_mw", storage_mw, None), _amounts("epsilon", epsilon, 1)
     check_size(len(sizes) * len(responses), "The sizes and responses")
     cases, parts = list(product(sizes, responses)), []
-    for name in dict.fromkeys(map(_controller, listed(controller, "controller"))):
+    names = listed(controller, "controller")
+    for name in CONTROLLERS if names == ["all"] else dict.fromkeys(map(_controller, names)):
         length = LANES if name in RULES else 1
         parts += [(name, cases[i : i + length]) for i in range(0, len(cases), length)]
     table = pd.concat(run_parts(_rows, grid, parts, workers, "Reliability"), ignore_index=True)
@@ -84,7 +87,7 @@ def reliability_trace(
     storage_mw: float = 100,
     epsilon: float = 0.005,
     controller: str = "myopic",
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> pd.DataFrame:
     """One case of `reliability`, step by step.
 
@@ -104,9 +107,7 @@ def reliability_trace(
     trace = trace.assign(
         storage_mw=steps[:, 0], residual_mw=signal.values - steps[:, 0], soc=steps[:, 1]
     )
-    facts = row[["controller", "foresight", "storage_mw", "epsilon", "status"]].to_dict("records")[
-        0
-    ]
+    (facts,) = row[_CASE].to_dict("records")
     trace.attrs = {"synthetic": signal.synthetic, "notes": _notes(grid, row), **facts}
     return trace
 
@@ -118,8 +119,7 @@ def _controller(name: str) -> str:
 
 
 def _amounts(name: str, values: Any, most: float | None) -> list[float]:
-    values = listed(list(values) if np.iterable(values) else values, name)
-    return sorted({check_number(name, value, at_least=0, at_most=most) for value in values})
+    return sorted({check_number(name, x, at_least=0, at_most=most) for x in listed(values, name)})
 
 
 def _rows(grid: Grid, part: tuple[str, list[tuple[float, float]]]) -> pd.DataFrame:
@@ -171,7 +171,7 @@ def _notes(grid: Grid, rows: pd.DataFrame) -> list[str]:
     notes, unit = [SYNTHETIC_NOTE] * grid.signal.synthetic, grid.technology
     if planned := ", ".join(rows["controller"][rows["foresight"]].unique()):
         notes.append(f"With foresight, so that no plant can run them: {planned}.")
-        if unit.idle_minutes or unit.ramp_mw_per_min * grid.signal.step_minutes < 2 * unit.power_mw:
+        if unit.idle_minutes or unit.ramp_share(grid.signal.step_minutes) < 2:
             notes.append(
                 f"Their plans ignore {unit.name}'s ramp and idle time, which cut into them."
             )

@@ -11,7 +11,7 @@ from decomp.signal import Floats, Signal
 from sizing.control.meters import Meters, Trace, gather
 from sizing.control.outlook import ALLOWANCE, ERROR, SCALE, TREND
 from sizing.control.plant import Plant, Site, Sizes
-from sizing.control.store import Lanes, clip, follow, headroom, lanes, stores
+from sizing.control.store import Lanes, beyond, clip, follow, headroom, lanes, stores
 
 DEFAULT_RAMP_MINUTES = 120.0
 """With no limit given, generators take this long to move by the error's running mean magnitude."""
@@ -121,16 +121,11 @@ class FeedbackPlant(Plant):
 
 
 @inlined
-def _beyond(value: float, width: float) -> float:
-    return value - clip(value, -width, width)
-
-
-@inlined
 def _excess_mwh(store: Lanes, lane: int, free_share: float) -> float:
     """The energy that a store holds above its free range; negative below it."""
     low, high = store.soc_min[lane], store.soc_max[lane]
     offset = store.soc[lane] - 0.5 * (low + high)
-    return _beyond(offset, 0.5 * free_share * (high - low)) * store.energy_mwh[lane]
+    return beyond(offset, 0.5 * free_share * (high - low)) * store.energy_mwh[lane]
 
 
 @inlined

@@ -12,7 +12,7 @@ from sizing.control.methods import as_method
 from sizing.control.outlook import Outlook
 from sizing.control.plant import Site
 from sizing.control.store import STORE_STATE
-from sizing.designs import rate, sizes_of
+from sizing.designs import one_design, sizes_of
 from sizing.equipment.catalog import CatalogLike, load_catalog
 from sizing.equipment.technology import Technology
 
@@ -60,7 +60,7 @@ class Controller:
         if not isinstance(settings, Feedback):
             raise InputError(f"Only feedback runs a step at a time, and {settings.name} does not.")
         site = Site(known[fast], known[bulk], check_duration("step", step).total_seconds() / 60)
-        sizes = sizes_of(rate([{"fast_units": fast_units, "bulk_units": bulk_units}], *site[:2]))
+        sizes = sizes_of(one_design(site.fast, fast_units, site.bulk, bulk_units))
         self._plant = FeedbackPlant(settings, site, sizes)
         self._outlook = Outlook(settings.trend_minutes, site.step_minutes)
         self._trace, self._meters = self._plant.blank_trace(1), blank_meters()

@@ -7,7 +7,7 @@ import numpy as np
 from decomp.jit import inlined
 from decomp.signal import Floats
 from lifecycle.counter import Turns, blank_turns, note_turns
-from sizing.control.store import Lanes, clip, lanes
+from sizing.control.store import Lanes, beyond, lanes
 
 
 class Trace(NamedTuple):
@@ -60,8 +60,7 @@ def gather(trace: Trace, steps: int, meters: Meters) -> None:
 def _meter_residual(residual_mw: Floats, sums: Lanes) -> None:
     for t in range(len(residual_mw)):
         for lane in range(residual_mw.shape[1]):
-            raw, dead_band = residual_mw[t, lane], sums.dead_band[lane]
-            residual = raw - clip(raw, -dead_band, dead_band)
+            residual = beyond(residual_mw[t, lane], sums.dead_band[lane])
             # Moments about the first value keep their digits when the mean dwarfs the spread.
             origin = residual if np.isnan(sums.origin[lane]) else sums.origin[lane]
             sums.origin[lane] = origin

@@ -44,11 +44,10 @@ def stores(
     present = (power_mw > 0) & (energy_mwh > 0)
     power_mw = np.where(present, power_mw, 0.0)
     mw_per_soc = np.where(present, energy_mwh, 1.0) * 60 / step_minutes
-    ramp_share = min(technology.ramp_mw_per_min * step_minutes / technology.power_mw, 2.0)
     return lanes(
         power_mw=power_mw,
         energy_mwh=np.where(present, energy_mwh, 0.0),
-        ramp_mw=ramp_share * power_mw,
+        ramp_mw=technology.ramp_share(step_minutes) * power_mw,
         idle_steps=technology.idle_steps(step_minutes),
         soc_min=technology.soc_min,
         soc_max=technology.soc_max,
@@ -89,6 +88,12 @@ def ideal_stores(
 def clip(value: float, low: float, high: float) -> float:
     value = value if value < high else high
     return value if value > low else low
+
+
+@inlined
+def beyond(value: float, width: float) -> float:
+    """The part of a value that lies outside a band of this width either side of zero."""
+    return value - clip(value, -width, width)
 
 
 @inlined

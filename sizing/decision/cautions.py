@@ -1,20 +1,24 @@
 """What a reader should know about the best design of a search."""
 
 import numpy as np
-import pandas as pd
 
 from sizing.decision.search import Search
-from sizing.designs import COLUMNS, PLACES
-from sizing.simulation import run_design
+from sizing.designs import PLACES
+from sizing.simulation import Run
 
 
-def record_notes(search: Search) -> list[str]:
+def cautions(search: Search, run: Run) -> list[str]:
+    """The notes on a search, given the run of its best design."""
+    return [*_on_the_record(search, run), *_on_the_design(search)]
+
+
+def _on_the_record(search: Search, run: Run) -> list[str]:
     """A short record makes much of the season, and of the stores' starting charge."""
     study, best, notes = search.study, search.best, []
     days = 365 * study.signal.years
     if days < 360:
         notes.append(f"Annual costs are scaled up from {days:.3g} days of record.")
-    end = run_design(study, pd.DataFrame([best[list(COLUMNS)]], dtype=float)).trace.iloc[-1]
+    end = run.trace.iloc[-1]
     drawn_mwh = sum(
         (unit.initial_soc - end[f"{place}_soc"]) * best[f"{place}_energy_mwh"]
         for place, unit in zip(PLACES, (study.fast, study.bulk), strict=True)
@@ -27,7 +31,7 @@ def record_notes(search: Search) -> list[str]:
     return notes
 
 
-def design_notes(search: Search) -> list[str]:
+def _on_the_design(search: Search) -> list[str]:
     study, best, notes = search.study, search.best, []
     spread = study.signal.counted.std()
     if not search.feasible:

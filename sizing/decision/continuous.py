@@ -10,10 +10,9 @@ import pandas as pd
 from decomp.bands import EdgedBank
 from decomp.checks import InputError
 from decomp.signal import Floats
-from sizing.control.plant import Sizes
 from sizing.decision.search import Search, standing
 from sizing.decision.targets import ranking
-from sizing.designs import PLACES
+from sizing.designs import PLACES, RATINGS, UNITS
 from sizing.economics import least_fixed_costs
 
 POPULATION, GENERATIONS = 128, 60
@@ -33,7 +32,7 @@ def free_ratings(search: Search, seed: int) -> None:
     def objective(points: Floats) -> Floats:
         ratings = np.clip(scale * np.sinh(points.T), low, high).reshape(-1, 2, 2)
         ratings *= ratings.all(axis=2, keepdims=True)
-        rows = search.run(pd.DataFrame(ratings.reshape(-1, 4), columns=Sizes._fields))
+        rows = search.run(pd.DataFrame(ratings.reshape(-1, 4), columns=RATINGS))
         return np.where(
             rows["shortfall"] > 0,
             worst * (1 + rows["shortfall"]),
@@ -43,7 +42,7 @@ def free_ratings(search: Search, seed: int) -> None:
     random = np.random.default_rng(seed)
     population = random.uniform(bounds[:, 0], bounds[:, 1], size=(POPULATION, 4))
     rows = search.rows
-    leaders = rows.iloc[ranking(rows, rows["shortfall"])[:8]][list(Sizes._fields)]
+    leaders = rows.iloc[ranking(rows, rows["shortfall"])[:8]][RATINGS]
     population[: len(leaders)] = np.arcsinh(leaders / scale)
     differential_evolution(
         objective,
@@ -60,10 +59,8 @@ def free_ratings(search: Search, seed: int) -> None:
         vectorized=True,
     )
     # A sliver of a store that the evolution has not quite removed.
-    best = search.best[list(Sizes._fields)].to_numpy(dtype=float)
-    search.run(
-        pd.DataFrame(np.maximum(best * [[0, 0, 1, 1], [1, 1, 0, 0]], low), columns=Sizes._fields)
-    )
+    best = search.best[RATINGS].to_numpy(dtype=float)
+    search.run(pd.DataFrame(np.maximum(best * [[0, 0, 1, 1], [1, 1, 0, 0]], low), columns=RATINGS))
 
 
 def _rating_bounds(search: Search) -> tuple[Floats, Floats]:
@@ -93,9 +90,9 @@ def band_edges(search: Search, seed: int) -> None:
         raise InputError(f"{start.name} has no band edges to free. Use haar, dft or trailing.")
     tried = {start}
     while True:
-        method, best = search.study.method, search.best[list(Sizes._fields)].to_numpy(dtype=float)
+        method, best = search.study.method, search.best[RATINGS].to_numpy(dtype=float)
         factors = [(a, a, b, b) for a, b in product((0, 0.5, 0.7, 1, 1.4, 2), repeat=2)]
-        near = pd.DataFrame(np.clip(best * factors, *_rating_bounds(search)), columns=Sizes._fields)
+        near = pd.DataFrame(np.clip(best * factors, *_rating_bounds(search)), columns=RATINGS)
         rivals = []
         for name, factor in product(("intra_hour_minutes", "intra_day_hours"), (0.5, 2.0)):
             edge = getattr(method, name) * factor
@@ -120,7 +117,7 @@ def band_edges(search: Search, seed: int) -> None:
             break
         search.adopt(leader)
     if search.study.method != start:
-        search.grid = search.run(search.grid[["fast_units", "bulk_units"]])
+        search.grid = search.run(search.grid[UNITS])
         free_ratings(search, seed)
     for name in ("intra_hour_minutes", "intra_day_hours"):
         edge = getattr(search.study.method, name)

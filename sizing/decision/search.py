@@ -3,9 +3,8 @@
 import pandas as pd
 
 from decomp.signal import Floats
-from sizing.control.plant import Sizes
 from sizing.decision.targets import Targets, ranking
-from sizing.designs import rate
+from sizing.designs import RATINGS, UNITS, Units, rate, unit_grid
 from sizing.parallel import Workers
 from sizing.study import Study
 from sizing.sweeps import evaluate, stack
@@ -27,7 +26,7 @@ class Search:
 
     @property
     def rows(self) -> pd.DataFrame:
-        return stack(self._tables).drop_duplicates(list(Sizes._fields), ignore_index=True)
+        return stack(self._tables).drop_duplicates(RATINGS, ignore_index=True)
 
     @property
     def feasible(self) -> bool:
@@ -42,7 +41,7 @@ class Search:
         """Take in rows of a sweep, and add their `shortfall`."""
         rows["shortfall"] = self.targets.shortfall(rows)
         self._tables.append(rows)
-        self._seen.update(map(tuple, rows[["fast_units", "bulk_units"]].to_numpy()))
+        self._seen.update(map(tuple, rows[UNITS].to_numpy()))
         leader = rows.iloc[ranking(rows, rows["shortfall"])[0]]
         if self.best is None or standing(leader) < standing(self.best):
             self.best = leader
@@ -61,3 +60,11 @@ class Search:
 
 def standing(row: pd.Series) -> tuple[float, float, float]:
     return row["shortfall"], row["annual_cost"], row["fast_energy_mwh"] + row["bulk_energy_mwh"]
+
+
+def allowed_units(fast_units: Units | None, bulk_units: Units | None) -> Allowed:
+    grid = unit_grid(*(0 if units is None else units for units in (fast_units, bulk_units)))
+    return (
+        None if fast_units is None else grid["fast_units"].unique(),
+        None if bulk_units is None else grid["bulk_units"].unique(),
+    )

@@ -10,11 +10,10 @@ from decomp.checks import InputError, unknown
 from decomp.signal import SignalLike
 from sizing.control.methods import Method
 from sizing.decision.factors import factors_of
-from sizing.decision.optimum import allowed_units
-from sizing.decision.search import Search
+from sizing.decision.search import Search, allowed_units
 from sizing.decision.targets import Targets
 from sizing.decision.whole_units import whole_units
-from sizing.designs import rate
+from sizing.designs import UNITS, design_of
 from sizing.equipment.technology import Technology
 from sizing.parallel import Workers, run_parts
 from sizing.study import Settings, Study, as_study
@@ -62,7 +61,7 @@ def sensitivity(
     base = search.best
     if metric not in search.grid.select_dtypes("number"):
         raise unknown("metric", metric, search.grid.select_dtypes("number").columns[:-1])
-    design = rate([base[["fast_units", "bulk_units"]].to_dict()], study.fast, study.bulk)
+    design = design_of(base)
 
     notes, cases = study.notes(), {}
     if not search.feasible:
@@ -80,7 +79,7 @@ def sensitivity(
     parts = [study, *(case for pair in cases.values() for case in pair)]
     results = iter(run_parts(_vary, (design, targets, metric), parts, workers, "Varying factors"))
 
-    cheapest = dict(zip(("fast_units", "bulk_units"), next(results)[1:], strict=True))
+    cheapest = dict(zip(UNITS, next(results)[1:], strict=True))
     rows = []
     for name in cases:
         row = {"factor": name, "base_value": known[name].base, "base": base[metric]}
@@ -121,5 +120,5 @@ def _vary(shared: tuple[pd.DataFrame, Targets, str], study: Study) -> tuple[floa
     design, targets, metric = shared
     search = Search(study, targets, (None, None), workers=1)
     whole_units(search)
-    cheapest = search.best[["fast_units", "bulk_units"]] if search.feasible else (np.nan, np.nan)
+    cheapest = search.best[UNITS] if search.feasible else (np.nan, np.nan)
     return evaluate(study, design, workers=1)[metric].iloc[0], *cheapest

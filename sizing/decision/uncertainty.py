@@ -17,7 +17,7 @@ from sizing.study import Settings, Study, as_study
 from sizing.sweeps import evaluate
 
 METRICS = ["annual_cost", "residual_std_mw", "spill_mwh", "backup_mwh", "cycle_life_years"]
-LEAST_DAYS = 8
+RESAMPLES, LEVEL, LEAST_DAYS = 100, 0.9, 8
 
 
 def bootstrap(
@@ -28,9 +28,9 @@ def bootstrap(
     bulk: str | Technology = "caes",
     method: str | Method = "feedback",
     targets: Targets | None = None,
-    resamples: int = 100,
+    resamples: int = RESAMPLES,
     block_days: int | None = None,
-    level: float = 0.9,
+    level: float = LEVEL,
     seed: int = 0,
     workers: Workers = None,
     **settings: Unpack[Settings],
@@ -60,6 +60,20 @@ def bootstrap(
     study, targets = as_study(error, fast, bulk, method, **settings), targets or Targets()
     study.check_priced()
     rated = rate(designs, study.fast, study.bulk)
+    return intervals(study, rated, targets, resamples, seed, workers, block_days, level)
+
+
+def intervals(
+    study: Study,
+    rated: pd.DataFrame,
+    targets: Targets,
+    resamples: int,
+    seed: int,
+    workers: Workers,
+    block_days: int | None = None,
+    level: float = LEVEL,
+) -> pd.DataFrame:
+    """The table of `bootstrap`."""
     tail = (1 - check_number("level", level, above=0, below=1)) / 2
     block = _block_days(study.signal, block_days)
     seeds = np.random.SeedSequence(check_count("seed", seed, at_least=0))

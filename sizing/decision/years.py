@@ -53,24 +53,29 @@ def cross_validate(
         raise InputError(
             f"This needs at least two years of {LEAST_DAYS_OF_A_YEAR} valid days each."
         )
-    studies = [as_study(record, fast, bulk, method, **settings) for record in records.values()]
-    studies[0].check_priced()
-    rated, targets = rate(designs, studies[0].fast, studies[0].bulk), targets or Targets()
-    tables = run_parts(_evaluate_record, rated, studies, workers, "Scoring years")
-    years = np.array([study.signal.years for study in studies])
+    studies = {name: as_study(x, fast, bulk, method, **settings) for name, x in records.items()}
+    first, *_ = studies.values()
+    first.check_priced()
+    return hold_out(studies, rate(designs, first.fast, first.bulk), targets or Targets(), workers)
+
+
+def hold_out(
+    studies: Mapping[str, Study], rated: pd.DataFrame, targets: Targets, workers: Workers
+) -> pd.DataFrame:
+    """The table of `cross_validate`."""
+    tables = run_parts(_evaluate_record, rated, list(studies.values()), workers, "Scoring years")
+    years = np.array([study.signal.years for study in studies.values()])
     costs = np.array([rows["annual_cost"] for rows in tables])
     misses = np.array(
         [targets.shortfall(t, y / years.sum()) for t, y in zip(tables, years, strict=True)]
     )
 
     found = []
-    for i, (name, rows) in enumerate(zip(records, tables, strict=True)):
+    for i, (name, rows) in enumerate(zip(studies, tables, strict=True)):
         others = np.arange(len(tables)) != i
         expected = rows.assign(annual_cost=np.average(costs[others], 0, years[others]))
-        chosen, hindsight = (
-            ranking(expected, misses[others].sum(axis=0))[0],
-            ranking(rows, misses[i])[0],
-        )
+        chosen = ranking(expected, misses[others].sum(axis=0))[0]
+        hindsight = ranking(rows, misses[i])[0]
         regret = costs[i, chosen] - costs[i, hindsight]
         found.append(
             {

@@ -9,10 +9,10 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from decomp.checks import InputError, unknown
+from decomp.checks import InputError, check_keys, unknown
 from lifecycle.curve import CycleCurve
 from sizing.economics import Economics
-from sizing.equipment.documents import as_table, build, check_keys, read_document
+from sizing.equipment.documents import as_table, build, entries, read_document
 from sizing.equipment.technology import Prices, Technology
 
 CatalogLike: TypeAlias = "Catalog | str | os.PathLike[str] | None"
@@ -69,21 +69,20 @@ def _overlay(base: Catalog, document: dict[str, Any], origin: str) -> Catalog:
     economics = _build(Economics, base.economics, settings, origin)
 
     technologies, seen = dict(base.technologies), set()
-    for name, entry in as_table(document.get("technology", {}), "technology").items():
-        try:
-            if _key(name) in seen:
-                raise InputError("This technology is given twice.")
-            seen.add(_key(name))
-            entry = as_table(entry, "A technology")
-            parent = technologies.get(_key(name))
-            if "based_on" in entry:
-                parent = Catalog(technologies, economics)[entry.pop("based_on")]
-            technology = _build(Technology, parent, {"name": name, **entry}, origin)
-            if technology.prices:
-                economics.worth(technology.prices.currency)
-            technologies[_key(name)] = technology
-        except InputError as cause:
-            raise InputError(f"in [technology.{name}]: {cause}") from None
+
+    def add(name: str, entry: dict[str, Any]) -> None:
+        if _key(name) in seen:
+            raise InputError("This technology is given twice.")
+        seen.add(_key(name))
+        parent = technologies.get(_key(name))
+        if "based_on" in entry:
+            parent = Catalog(technologies, economics)[entry.pop("based_on")]
+        technology = _build(Technology, parent, {"name": name, **entry}, origin)
+        if technology.prices:
+            economics.worth(technology.prices.currency)
+        technologies[_key(name)] = technology
+
+    entries(document, "technology", add)
     return Catalog(technologies, economics)
 
 

@@ -7,7 +7,7 @@ from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from decomp.checks import InputError, unknown
+from decomp.checks import InputError, check_keys
 from decomp.text import decode
 
 FORMAT_VERSION = 1
@@ -31,6 +31,19 @@ def read_document(
         raise InputError(f"{path}: {cause}") from None
 
 
+def entries(
+    document: dict[str, Any], group: str, make: Callable[[str, dict[str, Any]], Result]
+) -> list[Result]:
+    """What `make` makes of each `[group.name]` table, in turn. Any message names the table."""
+    made = []
+    for name, entry in as_table(document.get(group, {}), group).items():
+        try:
+            made.append(make(name, as_table(entry, name)))
+        except InputError as cause:
+            raise InputError(f"in [{group}.{name}]: {cause}") from None
+    return made
+
+
 def build(kind: Any, parent: Any, entry: dict[str, Any]) -> Any:
     """A dataclass from a table. What the table leaves out comes from `parent`, if there is one."""
     check_keys(entry, tuple(field.name for field in fields(kind)))
@@ -46,12 +59,6 @@ def as_table(value: object, name: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a table, not {value!r}.")
     return dict(value)
-
-
-def check_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:
-    for key in table:
-        if key not in known:
-            raise unknown("key", key, known)
 
 
 def _check_version(version: object) -> None:

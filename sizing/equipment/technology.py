@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from decomp.checks import InputError, check_number, check_text
+from decomp.signal import whole_steps
 from lifecycle.curve import CycleCurve
 
 
@@ -123,7 +124,11 @@ class Technology:
 
     def idle_steps(self, step_minutes: float) -> int:
         """The idle time, rounded up to whole steps."""
-        return math.ceil(self.idle_minutes / step_minutes - 1e-9)
+        return whole_steps(self.idle_minutes, step_minutes)
+
+    def ramp_share(self, step_minutes: float) -> float:
+        """The most that output changes in a step, as a share of the power. At 2 it is no limit."""
+        return min(self.ramp_mw_per_min * step_minutes / self.power_mw, 2.0)
 
     def retention(self, step_minutes: float) -> float:
         """Share of the stored energy that self-discharge leaves after one step."""

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 
 from decomp.bands import split
 from decomp.checks import check_number
 from decomp.signal import SignalLike
 from sizing import linear, solvers
+from sizing.designs import UNITS, one_design
 from sizing.equipment.technology import Technology
 from sizing.study import Settings, Study, as_study
 
+TIME_LIMIT = 600.0
 RELAXED = (
     "The bound knows the whole record. It drops the stores' ramp and idle limits, lets a store "
     "share a step between charging and discharging, and lets it end empty."
@@ -47,7 +50,7 @@ def foresight_bound(
     bulk_units: float = 1,
     generator_mwh: float | None = None,
     generator_ramp_mw_per_min: float = math.inf,
-    time_limit_seconds: float = 600,
+    time_limit_seconds: float = TIME_LIMIT,
     **settings: Unpack[Settings],
 ) -> Bound:
     """The least spill plus back-up with these stores and this allowance for generators.
@@ -72,25 +75,25 @@ def foresight_bound(
     ramp = check_number(
         "generator_ramp_mw_per_min", generator_ramp_mw_per_min, at_least=0, unlimited=True
     )
-    units = (
-        check_number("fast_units", fast_units, at_least=0),
-        check_number("bulk_units", bulk_units, at_least=0),
-    )
+    design = one_design(study.fast, fast_units, study.bulk, bulk_units)
     limit = check_number("time_limit_seconds", time_limit_seconds, above=0, unlimited=True)
+    return bound_of(study, design, energy, ramp, limit)
 
-    problem, to_mwh = _programme(study, units, energy, ramp)
-    status = solvers.solve_convex(problem, time_limit=limit, tol_gap_rel=1e-5)
-    solved = status in solvers.SOLVED
-    notes = [RELAXED] + [f"The bound's solver stopped with status {status}."] * (
-        status != "optimal"
-    )
-    residual = max(0.0, float(problem.value * to_mwh)) if solved else math.nan
+
+def bound_of(
+    study: Study, design: pd.DataFrame, energy: float, ramp: float, seconds: float = TIME_LIMIT
+) -> Bound:
+    """The bound of a rated design, for generators with this energy and ramp."""
+    problem, to_mwh = _programme(study, design.iloc[0], energy, ramp)
+    status = solvers.solve_convex(problem, time_limit=seconds, tol_gap_rel=1e-5)
+    notes = [RELAXED]
+    if status != "optimal":
+        notes.append(f"The bound's solver stopped with status {status}.")
+    residual = max(0.0, float(problem.value * to_mwh)) if status in solvers.SOLVED else math.nan
     return Bound(residual, energy, ramp, status, tuple(notes))
 
 
-def _programme(
-    study: Study, units: tuple[float, float], energy: float, ramp: float
-) -> tuple[Any, float]:
+def _programme(study: Study, design: pd.Series, energy: float, ramp: float) -> tuple[Any, float]:
     """The programme, with powers in units of the error's size; and what its objective is in MWh."""
     import cvxpy as cp
 
@@ -99,7 +102,7 @@ def _programme(
     scale = float(np.abs(signal.values).mean()) or 1.0
     stores = [
         linear.flow(technology, count, steps, signal.step_hours)
-        for technology, count in zip((study.fast, study.bulk), units, strict=True)
+        for technology, count in zip((study.fast, study.bulk), design[UNITS], strict=True)
         if count
     ]
     generators = cp.Variable(steps)

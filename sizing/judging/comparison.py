@@ -1,5 +1,6 @@
 """Every method on one design, beside the foresight bound."""
 
+import functools
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -7,13 +8,14 @@ from typing import Unpack
 
 import pandas as pd
 
+from decomp.bands import Haar
 from decomp.checks import InputError, listed
 from decomp.signal import SignalLike
 from sizing.control.feedback import Feedback
 from sizing.control.methods import METHODS, Method, as_method
-from sizing.designs import rate
+from sizing.designs import COLUMNS, one_design
 from sizing.equipment.technology import Technology
-from sizing.judging.bound import foresight_bound
+from sizing.judging.bound import Bound, bound_of
 from sizing.study import Settings, Study, as_study
 from sizing.sweeps import evaluate, stack
 
@@ -29,7 +31,7 @@ def compare(
     bound: bool = True,
     **settings: Unpack[Settings],
 ) -> pd.DataFrame:
-    """A sweep's row for each method, with `residual_mwh`: spill plus back-up.
+    """A sweep's row for each method.
 
     The last row, `bound`, is `foresight_bound` with its solver's `status`. Its generators have
     feedback's ramp, and the energy of Haar's slow band or of feedback, whichever is more. It
@@ -37,50 +39,39 @@ def compare(
     """
     methods = [as_method(each) for each in listed(method, "method")]
     study = as_study(error, fast, bulk, methods[0], **settings)
-    design = rate([{"fast_units": fast_units, "bulk_units": bulk_units}], study.fast, study.bulk)
-    table = _rows(study, design, methods)
-    if not bound:
-        return table
+    design = one_design(study.fast, fast_units, study.bulk, bulk_units)
 
-    feedback = next((each for each in methods if isinstance(each, Feedback)), Feedback())
-    peers = _rows(study, design, [as_method("haar"), feedback])
-    ramp = feedback.generator_ramp_mw_per_min
-    found = foresight_bound(
-        error,
-        fast=fast,
-        fast_units=fast_units,
-        bulk=bulk,
-        bulk_units=bulk_units,
-        generator_mwh=peers["generator_mwh"].max(),
-        generator_ramp_mw_per_min=peers["generator_ramp_mw_per_min"][1] if ramp is None else ramp,
-        **settings,
-    )
-    row = table.loc[[0], :"bulk_energy_mwh"].assign(
-        method="bound",
-        foresight=True,
-        residual_mwh=found.residual_mwh,
-        generator_mwh=found.generator_mwh,
-        generator_ramp_mw_per_min=found.generator_ramp_mw_per_min,
-        status=found.status,
-    )
-    row.attrs["notes"] = [
-        *found.notes,
-        "Its generators have feedback's ramp, so it is no bound on a method that ramps faster.",
-    ]
-    return stack([table, row])
+    @functools.cache
+    def row_of(method: Method) -> pd.DataFrame:
+        return evaluate(replace(study, method=method), design)
+
+    rows = [row_of(each) for each in methods]
+    if bound:
+        feedback = next((each for each in methods if isinstance(each, Feedback)), Feedback())
+        energy = max(row_of(each)["generator_mwh"].item() for each in (Haar(), feedback))
+        ramp = feedback.generator_ramp_mw_per_min
+        if ramp is None:
+            ramp = row_of(feedback)["generator_ramp_mw_per_min"].item()
+        rows.append(_as_row(bound_of(study, design, energy, ramp), rows[0]))
+    return stack(rows)
 
 
 def compare_design(study: Study, design: pd.DataFrame) -> pd.DataFrame:
     """One rated design under every method that the record is long enough for."""
-    tables = []
+    rows = []
     for kind in METHODS.values():
         with suppress(InputError):
-            tables.append(
-                _rows(study, design, [study.method if type(study.method) is kind else kind()])
-            )
-    return stack(tables)
+            method = study.method if type(study.method) is kind else kind()
+            rows.append(evaluate(replace(study, method=method), design))
+    return stack(rows)
 
 
-def _rows(study: Study, design: pd.DataFrame, methods: list[Method]) -> pd.DataFrame:
-    table = stack([evaluate(replace(study, method=method), design) for method in methods])
-    return table.assign(residual_mwh=table["spill_mwh"] + table["backup_mwh"])
+def _as_row(bound: Bound, peer: pd.DataFrame) -> pd.DataFrame:
+    figures = dict(vars(bound))
+    notes = figures.pop("notes")
+    row = peer[["fast", "bulk", *COLUMNS]].assign(method="bound", foresight=True, **figures)
+    row.attrs["notes"] = [
+        *notes,
+        "Its generators have feedback's ramp, so it is no bound on a method that ramps faster.",
+    ]
+    return row

@@ -9,7 +9,7 @@ import pandas as pd
 from decomp.checks import InputError, check_count
 from decomp.signal import Floats, SignalLike
 from sizing.control.feedback import Feedback
-from sizing.designs import rate
+from sizing.designs import one_design
 from sizing.display import as_html
 from sizing.equipment.technology import Technology
 from sizing.study import Settings, Study, as_study
@@ -65,7 +65,7 @@ def tune(
     study, start = studies["train"], studies["train"].method
     if not isinstance(start, Feedback):
         raise InputError(f"Only feedback can be tuned, not {start.name}.")
-    design = rate([{"fast_units": fast_units, "bulk_units": bulk_units}], study.fast, study.bulk)
+    design = one_design(study.fast, fast_units, study.bulk, bulk_units)
     low, high = np.array(list(RANGES.values())).T
     lives = ["service_life_years", "bulk_service_life_years"]
 
@@ -75,8 +75,7 @@ def tune(
         )
 
     def score(on: Study, candidate: Feedback) -> pd.DataFrame:
-        rows = evaluate(replace(on, method=candidate), design)
-        return rows.assign(residual_mwh=rows["spill_mwh"] + rows["backup_mwh"])
+        return evaluate(replace(on, method=candidate), design)
 
     first = score(study, start).iloc[0]
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from decomp.checks import InputError, check_number
 from decomp.distributions import Laplace
-from sizing.theory.system import Errors, System
+from sizing.theory.system import Errors, System, check_no_power_limit, distribution
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class ClosedForm:
     def __post_init__(self) -> None:
         if not isinstance(self.error, Laplace):
             raise InputError("The closed forms are for Laplace errors: give Laplace(scale_mw).")
-        self.system.check_no_power_limit("The closed form")
+        check_no_power_limit(self.system, "The closed form")
 
     @property
     def mean_generation_mw(self) -> float:
@@ -78,10 +78,10 @@ class ClosedForm:
             return float(power_mw >= 0)
         return 1 - self._ratio * float(self.error.cdf(-power_mw))
 
-    def storage_for(self, mean_abs_residual_mw: float) -> float:
+    def storage_for(self, max_residual_mw: float) -> float:
         """The MWh that bring the mean residual down to a target."""
         trip, scale = self.system.round_trip, self.error.scale_mw
-        target = check_number("The target residual", mean_abs_residual_mw, at_least=0)
+        target = check_number("max_residual_mw", max_residual_mw, at_least=0)
         if target <= (1 - trip) * scale / 2:
             raise InputError(
                 f"No storage can meet a mean residual of {target:g} MW: at a round trip of "
@@ -130,11 +130,8 @@ def unlimited_storage(system: System, error: Errors) -> pd.Series:
         Whether the keep-full policy drives loss of load to zero (2011, Proposition 4): the
         generators' spare power must charge the store faster than deficits beyond them drain it.
     """
-    errors, limit, capacity = (
-        system.distribution(error),
-        system.power_mw,
-        system.generation_capacity_mw,
-    )
+    errors = distribution(error, system.step)
+    limit, capacity = system.power_mw, system.generation_capacity_mw
 
     def above(power_mw: float) -> float:
         """E[max(error - power, 0)]."""

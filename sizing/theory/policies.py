@@ -11,7 +11,7 @@ from decomp.distributions import Empirical, Laplace
 from decomp.jit import kernel
 from decomp.signal import Floats
 from sizing.control.store import LANES, Lanes, clip, follow, ideal_stores, lanes, power_to_reach
-from sizing.theory.system import Errors, System
+from sizing.theory.system import Errors, System, distribution
 
 Policy = str | tuple[float, float]
 _FIGURES = ("mean_generation_mw", "curtailment_mw", "mean_abs_residual_mw", "loss_of_load_share")
@@ -49,7 +49,7 @@ def simulate(
     >>> float(simulate(system, [12, -4, -9])["mean_generation_mw"])
     1.0
     """
-    errors = system.distribution(error)
+    errors = distribution(error, system.step)
     if isinstance(errors, Empirical):
         return run(system, errors.values, errors, policy)[0]
     random = np.random.default_rng(check_count("seed", seed, at_least=0))

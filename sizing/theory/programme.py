@@ -11,7 +11,7 @@ import pandas as pd
 from decomp.checks import InputError, check_number
 from decomp.distributions import Empirical, Laplace
 from decomp.signal import Floats
-from sizing.theory.system import Errors, System
+from sizing.theory.system import Errors, System, check_no_power_limit, distribution
 
 LEAST_LEVELS, MOST_LEVELS, LEVELS_A_SCALE = 100, 600, 4
 MOST_ITERATIONS = 200_000
@@ -21,7 +21,7 @@ class Chain:
     """The stored power on a grid, as a Markov chain under a two-threshold policy."""
 
     def __init__(self, system: System, errors: Laplace | Empirical) -> None:
-        system.check_no_power_limit("The dynamic programme")
+        check_no_power_limit(system, "The dynamic programme")
         count = max(
             LEAST_LEVELS, LEVELS_A_SCALE * system.storage_mw / (errors.scale_mw or math.inf)
         )
@@ -56,8 +56,10 @@ class Chain:
     def figures(self, low: int, high: int) -> dict[str, float]:
         """The long-run figures of a pair of thresholds."""
         moves, generation = self.under(low, high)
-        balance = np.vstack([moves.T - np.eye(len(moves)), np.ones(len(moves))])
-        shares = np.maximum(np.linalg.lstsq(balance, np.eye(len(balance))[-1])[0], 0)
+        # With a slight chance of starting afresh from empty, the balance has just one solution.
+        identity = np.eye(len(moves))
+        shares = np.maximum(np.linalg.solve(identity - (1 - 1e-12) * moves.T, identity[0]), 0)
+        shares /= shares.sum()
         for _ in range(50):  # a few steps of the chain restore the digits of its rare levels
             shares = shares @ moves
         return {
@@ -111,13 +113,13 @@ def optimal_policy(system: System, error: Errors, weights: tuple[float, float]) 
     checked = [check_number("A weight", weight, at_least=0) for weight in weights]
     if len(checked) != 2 or not any(checked):
         raise InputError(f"weights must be two numbers, not both zero, but are {weights!r}.")
-    chain = Chain(system, system.distribution(error))
+    chain = Chain(system, distribution(error, system.step))
     return pd.Series(chain.figures(*chain.best_thresholds(*checked)))
 
 
 def tradeoff(system: System, error: Errors) -> pd.DataFrame:
     """The optimal policies from greedy to keep-full: generation against loss of load."""
-    chain = Chain(system, system.distribution(error))
+    chain = Chain(system, distribution(error, system.step))
     pairs = {_thresholds_at(chain, balance) for balance in np.linspace(0, 1, 41)}
     table = pd.DataFrame([chain.figures(*pair) for pair in pairs])
     table.attrs["synthetic"] = bool(getattr(error, "attrs", {}).get("synthetic"))
@@ -149,7 +151,7 @@ def capacity_needed(
     risk = check_number(
         "max_loss_of_load_probability", max_loss_of_load_probability, above=0, below=1
     )
-    errors = system.distribution(error)
+    errors = distribution(error, system.step)
     enough = errors.scale_mw
     while errors.cdf(-enough) > risk:
         enough *= 2

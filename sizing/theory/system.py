@@ -52,12 +52,11 @@ class System:
         """The papers' Smax: the energy divided by the step."""
         return self.storage_mwh / self.step_hours
 
-    def check_no_power_limit(self, what: str) -> None:
-        if math.isfinite(self.power_mw):
-            raise InputError(f"{what} has no limit on the store's power. Use simulate for that.")
 
-    def distribution(self, error: Errors) -> Laplace | Empirical:
-        if isinstance(error, Laplace):
-            return error
-        signal = as_signal(error, self.step)
-        return Empirical(signal.counted)
+def check_no_power_limit(system: System, what: str) -> None:
+    if math.isfinite(system.power_mw):
+        raise InputError(f"{what} has no limit on the store's power. Use simulate for that.")
+
+
+def distribution(error: Errors, step: Duration | None) -> Laplace | Empirical:
+    return error if isinstance(error, Laplace) else Empirical(as_signal(error, step).counted)

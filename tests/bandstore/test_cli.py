@@ -120,14 +120,16 @@ def test_optimize_takes_targets_prices_and_pairs(cli, month, month_file):
         fast=["nas", "li-ion"],
         targets=bs.Targets(max_std_mw=40),
         economics=bs.Economics(backup_price=300),
+        resamples=4,
     )
     assert data["best"]["annual_cost"] == pytest.approx(expected.best["annual_cost"])
+    assert data["uncertainty"][0]["annual_cost_low"] == expected.uncertainty["annual_cost_low"][0]
     assert (data["feasible"], len(data["pairs"]), len(data["uncertainty"])) == (True, 2, 8)
 
 
 def test_optimize_scores_held_out_years(cli, write):
     path = write(bs.synthetic_record(500)["error"].resample("2h").mean().to_csv())
-    assert len(cli("optimize", path, "--resamples", 0, "--json").data["years"]) == 2
+    assert len(cli("optimize", path, "--resamples", 0, "--json").data["cross_validation"]) == 2
 
 
 def test_optimize_ends_with_status_1_and_the_nearest_design_if_none_will_do(cli, month_file):
@@ -175,7 +177,7 @@ def test_sensitivity_takes_ranges_and_draws_a_tornado(cli, month_file, tmp_path)
         ("simulate --bulk coal", "Unknown technology"),
         ("bands --end 2030-01-01T05:00", "too short"),
         ("tune --split 1999-01-01", "inside the record"),
-        ("optimize --min-share 95", "at most 1"),
+        ("optimize --min-share-within 95", "at most 1"),
         ("sensitivity --factor spill_price=3", "LOW,HIGH"),
         ("life --step 1h", "Give the log"),
     ],

@@ -10,7 +10,7 @@ DISPATCH = "dispatch --deficit 0.4 --prices 52,60,72 --sigmas 0.15,0.06,0.03 --r
 
 
 def test_theory_from_typed_parameters(cli, tmp_path):
-    more = ["--weights", "1e-6,1", "--target-residual-mw", 3.579, "--out", tmp_path]
+    more = ["--weights", "1e-6,1", "--max-residual-mw", 3.579, "--out", tmp_path]
     data = cli(*THEORY.split(), *more, "--json").data
     keys = (
         "mean_generation_mw",
@@ -38,7 +38,7 @@ def test_record_with_no_forecast_can_be_studied(cli, write, month):
 
 def test_dispatch_without_storage_has_no_approximation(cli):
     result = cli(*DISPATCH.split(), "--json")
-    market = bs.Market(prices=[52, 60, 72], sigmas=[0.15, 0.06, 0.03])
+    market = bs.Market(prices=[52, 60, 72], sigmas_mwh=[0.15, 0.06, 0.03])
     assert result.data["thresholds"] == bs.dispatch(market, 0.4).thresholds["optimal"].tolist()
     assert result.data["costs"]["approximate"] is None
     assert "no Brownian approximation" in result.err
@@ -46,8 +46,8 @@ def test_dispatch_without_storage_has_no_approximation(cli):
 
 def test_dispatch_takes_its_sigmas_from_a_record(cli, month, month_file, tmp_path):
     data = cli("dispatch", month_file, "--steps", 4, "--runs", 50, "--json", "--out", tmp_path).data
-    assert data["sigmas"] == pytest.approx(
-        bs.error_by_lead(month, ["24h", "1h", "15min"])["std_mw"].tolist()
+    assert data["sigmas_mwh"] == pytest.approx(
+        bs.error_by_lead(month, ["24h", "1h", "15min"], "linear")["std_mw"].tolist()
     )
     assert (tmp_path / "against_storage.png").exists()
 
@@ -78,8 +78,11 @@ def test_reliability_of_an_imbalance_alone_needs_a_load(cli, write):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (f"{THEORY} --target-residual-mw 1", "No storage can meet"),
-        (f"{THEORY} --targets 0.1,1e-6", "No storage of these sizes"),
+        (f"{THEORY} --max-residual-mw 1", "No storage can meet"),
+        (
+            f"{THEORY} --max-generation-mw 0.1 --max-loss-of-load-probability 1e-6",
+            "No storage of these sizes",
+        ),
         (f"{THEORY} --weights 1", "2 numbers"),
         (f"{THEORY} wind.csv", "not both"),
         ("theory --scale-mw 14", "needs --step"),

@@ -27,13 +27,13 @@ def results(month):
         "sweep": table,
         "surface": table,
         "comparison": bs.compare(month, bound=False),
-        "front": bs.optimize(month, method="haar"),
+        "front": bs.optimize(month, method="haar", resamples=0),
         "tornado": bs.sensitivity(month, method="haar", factors="spill_price"),
     }
 
 
 @pytest.mark.parametrize(
-    "name", sorted({*bs.plot.__all__} - {"integration_cost", "week", "scenarios", "stages"})
+    "name", sorted({*bs.plot.__all__} - {"integration_costs", "week", "scenarios", "stages"})
 )
 def test_figure_draws_in_the_given_axes_and_carries_its_labels(results, name):
     _, ax = pyplot.subplots(subplot_kw={"projection": "3d" if name == "surface" else None})
@@ -44,7 +44,7 @@ def test_figure_draws_in_the_given_axes_and_carries_its_labels(results, name):
 
 
 def test_heat_map_has_fast_units_across_and_bulk_units_up(month):
-    table = bs.sweep(month, fast_units=[0, 1, 2], bulk_units=[0, 1])
+    table = bs.sweep(month, fast_units=[0, 1, 2], bulk_units=[0, 1], method="haar")
     image = bs.plot.sweep(table, "residual_std_mw").images[0].get_array()
     np.testing.assert_array_equal(image, table["residual_std_mw"].to_numpy().reshape(3, 2).T)
 

@@ -18,12 +18,11 @@ def report(month, tmp_path_factory):
         "fast": replace(bs.load_catalog()["nas"], name=HOSTILE),
         "targets": bs.Targets(max_std_mw=35),
     }
-    optimum = bs.optimize(month, **study)
+    optimum = bs.optimize(month, resamples=4, **study)
+    years = bs.cross_validate({"a": month[:4000], "b": month[4000:]}, optimum.front, **study)
     bs.write_report(
-        optimum,
+        replace(optimum, cross_validation=years),
         path,
-        uncertainty=bs.bootstrap(month, optimum.front, resamples=4, **study),
-        years=bs.cross_validate({"a": month[:4000], "b": month[4000:]}, optimum.front, **study),
         sensitivity=bs.sensitivity(month, factors=["spill_price", "error_scale"], **study),
         command="python " + "long" * 60,
     )
@@ -101,7 +100,7 @@ def test_names_stay_text_in_the_terminal_the_page_and_the_csv(cli, write, month,
 
 def test_results_show_in_a_notebook_and_at_the_prompt_with_names_as_text(month):
     nas = replace(bs.load_catalog()["nas"], name=HOSTILE)
-    for result in (bs.simulate(month, fast=nas), bs.optimize(month, fast=nas)):
+    for result in (bs.simulate(month, fast=nas), bs.optimize(month, fast=nas, resamples=0)):
         assert "&lt;script&gt;" in result._repr_html_()
         assert "<script" not in result._repr_html_()
         assert "annual_cost" in repr(result)

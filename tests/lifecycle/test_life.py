@@ -30,7 +30,7 @@ def test_shallow_slope_can_be_set():
 
 
 def test_bins_round_depth_up_but_not_for_rounding():
-    curve = bs.CycleCurve((1,), (1000,), bin_width=0.05)
+    curve = bs.CycleCurve((1,), (1000,), depth_bin=0.05)
     assert curve.binned([0.001, 0.05, 0.1 + 0.05, 0.151]) == pytest.approx([0.05, 0.05, 0.15, 0.2])
 
 

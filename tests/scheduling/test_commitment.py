@@ -11,6 +11,7 @@ from scheduling.commitment import demand, storage, thermal
 from scheduling.commitment.audit import broken_rules
 from scheduling.commitment.horizon import Handover, Horizon
 from scheduling.commitment.model import Model
+from scheduling.commitment.solver import run_solver
 from scheduling.commitment.solving import solve
 from sizing import linear
 
@@ -42,7 +43,8 @@ def unit(**limits):
 
 def store(technology=STORE, daily_return=False, **limits):
     return bs.PowerSystem(
-        thermal=[FREE], stores=[bs.Store(replace(technology, **limits), 1, daily_return)]
+        thermal=[FREE],
+        storage=[bs.Store(replace(technology, **limits), 1, daily_return=daily_return)],
     )
 
 
@@ -210,7 +212,7 @@ CASES = {
 def least_spill(system, span):
     model = Model(system, span, integer=True, elastic=False)
     model.hold({})
-    assert EXACT.solve(model.problem, 20, 0) == "optimal"
+    assert run_solver(EXACT, model.problem, 20, 0) == "optimal"
     return model.table()
 
 

@@ -3,17 +3,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, special, stats
 
 import bandstore as bs
 from scheduling.markets.delivery import lost_load
-from scheduling.markets.thresholds import approximate_terminal_cost, h, h_slope
+from scheduling.markets.thresholds import approximate_worth, h_slope
 
-PAPER = bs.Market(prices=[52, 60, 72], sigmas=[0.15, 0.06, 0.03], storage_mwh=0.001)
+PAPER = bs.Market(prices=[52, 60, 72], sigmas_mwh=[0.15, 0.06, 0.03], storage_mwh=0.001)
 
 
 def test_one_stage_and_one_step_is_the_newsvendor():
-    result = bs.dispatch(bs.Market(prices=[52], sigmas=[0.1], steps=1), 0.4, runs=20_000)
+    result = bs.dispatch(bs.Market(prices=[52], sigmas_mwh=[0.1], steps=1), 0.4, runs=20_000)
     assert result.thresholds["optimal"][1] == pytest.approx(0.5626, abs=0.0005)
     cost, error = result.costs.loc["optimal", ["cost", "cost_standard_error"]]
     assert cost == pytest.approx(52 * 0.4 + 1000 * 0.1 * stats.norm.pdf(1.6258), abs=4 * error)
@@ -21,7 +21,7 @@ def test_one_stage_and_one_step_is_the_newsvendor():
 
 
 def test_two_stages_with_all_known_at_the_second_have_the_ratios_of_their_prices():
-    buying = bs.Market(prices=[30, 100], sigmas=[1, 1e-4], steps=1)
+    buying = bs.Market(prices=[30, 100], sigmas_mwh=[1, 1e-4], steps=1)
     assert bs.dispatch(buying, 5).thresholds["optimal"][1] == pytest.approx(
         5 + stats.norm.ppf(0.7), abs=0.005
     )
@@ -69,16 +69,24 @@ def test_approximation_is_close_between_small_and_large_storage_and_warns_outsid
     assert "large" in bs.dispatch(replace(PAPER, storage_mwh=1), 0.4, runs=2).notes[0]
 
 
+def approximate_terminal_cost(market, margins):
+    """What ever more margin would still save."""
+    return [integrate.quad(lambda x: approximate_worth(market, x), m, np.inf)[0] for m in margins]
+
+
 def test_approximate_terminal_cost_depends_only_on_variance_over_storage():
-    scaled = replace(PAPER, storage_mwh=0.004, sigmas=[0.15, 0.06, 0.06])
+    scaled = replace(PAPER, storage_mwh=0.004, sigmas_mwh=[0.15, 0.06, 0.06])
     margins = np.linspace(-2, 2, 9)
     np.testing.assert_allclose(
         approximate_terminal_cost(scaled, margins), approximate_terminal_cost(PAPER, margins)
     )
-    assert approximate_terminal_cost(PAPER, 0) == pytest.approx(1000 * 0.8 * 0.03**2 / 0.002)
+    assert approximate_terminal_cost(PAPER, [0]) == pytest.approx([1000 * 0.8 * 0.03**2 / 0.002])
 
 
-def test_h_and_its_slope_near_zero_and_far_out():
+def test_slope_of_h_near_zero_and_far_out():
+    def h(x):
+        return 1 / special.exprel(x)
+
     assert h([0, 1e-12, 1, 1e4, -1e4]) == pytest.approx([1, 1, 1 / (math.e - 1), 0, 1e4])
     x = np.array([-1e4, -3, -1e-4, 0, 0.002, 3, 1e4])
     assert h_slope(x) == pytest.approx((h(x + 1e-4) - h(x - 1e-4)) / 2e-4, abs=1e-6)
@@ -101,8 +109,8 @@ def test_costs_follow_the_seed_and_fall_with_storage():
         ({"sides": ["sell"] * 3}, "one stage must buy"),
         ({"sides": ["buy", "hold", "buy"]}, "Unknown side"),
         ({"lost_load_price": 70}, "price of lost load"),
-        ({"sigmas": [0.03, 0.06, 0.01]}, "grow toward delivery"),
-        ({"sigmas": [0.1]}, "Each stage needs"),
+        ({"sigmas_mwh": [0.03, 0.06, 0.01]}, "grow toward delivery"),
+        ({"sigmas_mwh": [0.1]}, "Each stage needs"),
         ({"storage_mwh": -1}, "must not be negative"),
     ],
 )

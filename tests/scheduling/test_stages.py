@@ -62,7 +62,7 @@ def test_hand_worked_updates_add_each_stages_news_to_the_plan():
     ]
     system = bs.PowerSystem(
         thermal=[bs.ThermalUnit(name="flat", capacity_share=0.5, min_share=1, must_run=True)],
-        stores=stores,
+        storage=stores,
     )
     traces = bs.stages(record, system, method="none").traces
     planned, updated = (

@@ -35,7 +35,7 @@ def record_file(record, write):
 
 @pytest.mark.parametrize(("stores", "expected"), [([], [27_789, 9270]), (["caes"], [19_525, 6685])])
 def test_reference_weeks_of_bpa_2013(bpa, stores, expected):
-    system = bs.PowerSystem(stores=[bs.Store(name) for name in stores])
+    system = bs.PowerSystem(storage=[bs.Store(name) for name in stores])
     result = bs.schedule(bpa, system, scale=1.008**27, weeks=[5, 13])
     assert result.weeks["bound_mwh"].tolist() == pytest.approx(expected, abs=1)
     assert result.weeks["spill_mwh"].tolist() == pytest.approx(expected, rel=0.0101)
@@ -52,7 +52,7 @@ def test_must_run_alone_spills_what_the_load_leaves_no_room_for(month):
 
 
 def test_energy_balances_over_each_week_and_storage_lessens_spill(record, base):
-    richer = bs.schedule(record, bs.PowerSystem(stores=[bs.Store("caes")]), start_from=base)
+    richer = bs.schedule(record, bs.PowerSystem(storage=[bs.Store("caes")]), start_from=base)
     assert (richer.weeks["spill_mwh"] < base.weeks["spill_mwh"]).all()
     net = 2 * (record["load"] - record["actual"]).to_numpy().reshape(2, -1).sum(axis=1)
     np.testing.assert_allclose(richer.weeks.eval("thermal_mwh - spill_mwh - loss_mwh"), net)
@@ -60,7 +60,7 @@ def test_energy_balances_over_each_week_and_storage_lessens_spill(record, base):
 
 def test_time_limit_gives_the_start_marked_so_and_never_more_spill(record, base, monkeypatch):
     monkeypatch.setattr(solving, "_attempts", lambda *_: [])
-    system = bs.PowerSystem(stores=[bs.Store("caes")], demand_response=bs.DemandResponse())
+    system = bs.PowerSystem(storage=[bs.Store("caes")], demand_response=bs.DemandResponse())
     stopped = bs.schedule(record, system, start_from=base)
     assert stopped.spill_mwh == base.spill_mwh
     assert (stopped.weeks["status"] == "time_limit").all()
@@ -81,12 +81,12 @@ def test_interrupted_run_resumes_and_a_change_of_input_is_solved_afresh(record, 
 
     monkeypatch.setattr(weeks, "solve", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        bs.schedule(record, kept=kept, workers=1)
-    resumed = bs.schedule(record, kept=kept, workers=1)
+        bs.schedule(record, checkpoints=kept, workers=1)
+    resumed = bs.schedule(record, checkpoints=kept, workers=1)
     assert solved == [1, 8, 8]
     pd.testing.assert_frame_equal(resumed.dispatch, base.dispatch, check_freq=False)
-    bs.schedule(record, kept=kept, weeks=1, scale=1.1)
-    bs.schedule(record, kept=dict.fromkeys(kept, "{damaged"), weeks=1)
+    bs.schedule(record, checkpoints=kept, weeks=1, scale=1.1)
+    bs.schedule(record, checkpoints=dict.fromkeys(kept, "{damaged"), weeks=1)
     assert solved[3:] == [1, 1]
 
 
@@ -96,7 +96,7 @@ def test_system_file_takes_defaults_by_name(write):
         ("nuclear", 0.2, 0.8),
         ("gas", 0.8, 0.2),
     ]
-    assert system.stores == (bs.Store("caes", 2, daily_return=False),)
+    assert system.storage == (bs.Store("caes", 2, daily_return=False),)
     assert system.demand_response == bs.DemandResponse(max_share=0.05)
 
 
@@ -126,7 +126,7 @@ def test_bad_system_file_is_refused(write, old, new, cause):
         (lambda r: r.assign(valid=r.index.day != 9), {}, "Week 2 has a long gap"),
         (lambda r: r, {"weeks": [3]}, "no week 3"),
         (lambda r: r, {"weeks": [0]}, "at least 1"),
-        (lambda r: r, {"solver": bs.Solver(name="magic")}, "magic"),
+        (lambda r: r, {"solver": bs.Solver(name="magic")}, "MAGIC"),
     ],
 )
 def test_bad_request_is_refused(record, change, keywords, cause):
@@ -146,7 +146,7 @@ def test_command_adds_stores_one_at_a_time_and_keeps_its_weeks(cli, record_file,
         0.1,
     ]
     data = cli("schedule", record_file, *flags, "--json", "--out", tmp_path / "out").data
-    spills = list(data["scenarios"].values())
+    spills = [row["spill_mwh"] for row in data["scenarios"]]
     assert spills == sorted(spills, reverse=True)
     assert (len(spills), data["spill_mwh"]) == (4, spills[-1])
     assert data["weeks"][0].keys() >= {"week", "spill_mwh", "status", "gap"}

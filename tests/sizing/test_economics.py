@@ -78,7 +78,7 @@ def test_periodic_signal_costs_the_same_over_one_year_and_two(method):
 
 def test_technology_with_no_prices_has_no_cost_and_cannot_be_optimised(month):
     unpriced = replace(STORE, prices=None)
-    table = bs.sweep(month, fast=unpriced, fast_units=[0, 1], bulk_units=1)
+    table = bs.sweep(month, fast=unpriced, fast_units=[0, 1], bulk_units=1, method="haar")
     assert table["annual_cost"].isna().tolist() == [False, True]
     with pytest.raises(bs.InputError, match="store has no prices"):
         bs.optimize(month, fast=unpriced)

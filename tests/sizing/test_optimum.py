@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,7 @@ import bandstore as bs
 
 UNITS = ["fast_units", "bulk_units"]
 RATINGS = ["fast_power_mw", "fast_energy_mwh", "bulk_power_mw", "bulk_energy_mwh"]
+optimize = partial(bs.optimize, resamples=0)
 DEAR = bs.Economics(backup_price=5000)
 
 
@@ -43,14 +45,14 @@ def test_whole_unit_optimum_is_the_cheapest_feasible_row_of_a_sweep(
     table = bs.sweep(month, fast_units=range(40), bulk_units=range(25), **keywords)
     rows = table.query(feasible) if targets else table
     cheapest = rows.loc[rows["annual_cost"].idxmin()]
-    optimum = bs.optimize(month, targets=bs.Targets(**targets), **keywords)
+    optimum = optimize(month, targets=bs.Targets(**targets), **keywords)
     assert optimum.feasible
     pd.testing.assert_series_equal(optimum.best[table.columns], cheapest, check_names=False)
 
 
 def test_search_closes_in_where_units_are_tiny_beside_the_error(month):
     error = 60 * month["error"][:3000]
-    best = bs.optimize(error, fast=repriced("nas", 0.2), method="none").best
+    best = optimize(error, fast=repriced("nas", 0.2), method="none").best
     near = {name: best[name] + np.arange(-12, 13) for name in UNITS}
     assert best[UNITS].min() > 12
     around = bs.sweep(error, fast=repriced("nas", 0.2), method="none", **near)
@@ -60,7 +62,7 @@ def test_search_closes_in_where_units_are_tiny_beside_the_error(month):
 @pytest.mark.parametrize("targets", [bs.Targets(), bs.Targets(max_std_mw=60)])
 def test_continuous_optimum_beats_whole_units_and_a_dense_grid(month, targets):
     record = month[:2880]
-    free = bs.optimize(record, targets=targets, continuous=True)
+    free = optimize(record, targets=targets, continuous=True)
     axes = (
         (0, 25, 50, 100, 200),
         (25, 50, 100, 200, 400),
@@ -72,7 +74,7 @@ def test_continuous_optimum_beats_whole_units_and_a_dense_grid(month, targets):
     )
     dense = dense[dense["residual_std_mw"] <= (targets.max_std_mw or np.inf)]
     assert free.feasible
-    assert free.best["annual_cost"] <= bs.optimize(record, targets=targets).best["annual_cost"]
+    assert free.best["annual_cost"] <= optimize(record, targets=targets).best["annual_cost"]
     assert free.best["annual_cost"] <= 1.005 * dense["annual_cost"].min()
 
 
@@ -81,16 +83,14 @@ def test_continuous_optimum_of_a_square_wave_is_the_store_that_just_follows_it()
         repriced("caes", 1), ramp_mw_per_min=np.inf, idle_minutes=0, charge_efficiency=1
     )
     wave = np.tile([100.0] * 3 + [-100.0] * 3, 40)
-    best = bs.optimize(wave, bulk=cheap, method="none", continuous=True, step="1h").best
+    best = optimize(wave, bulk=cheap, method="none", continuous=True, step="1h").best
     # It starts half full, so the first 300 MWh need a store of 600.
     assert best[RATINGS].tolist() == pytest.approx([0, 0, 100, 600], rel=0.05)
 
 
 def test_freeing_the_band_edges_costs_no_more(month):
     keywords = {"method": "dft", "continuous": True, "bulk_units": [0, 2], "fast_units": 0}
-    fixed, freed = (
-        bs.optimize(month[:1500], free_edges=free, **keywords) for free in (False, True)
-    )
+    fixed, freed = (optimize(month[:1500], free_edges=free, **keywords) for free in (False, True))
     assert freed.best["annual_cost"] < fixed.best["annual_cost"]
     again = bs.sweep(month[:1500], designs=[freed.best[RATINGS].to_dict()], method=freed.method)
     assert again["annual_cost"][0] == freed.best["annual_cost"]
@@ -98,25 +98,25 @@ def test_freeing_the_band_edges_costs_no_more(month):
 
 @pytest.mark.parametrize("continuous", [False, True])
 def test_no_error_needs_no_storage(continuous):
-    best = bs.optimize(np.zeros(600), step="5min", continuous=continuous).best
+    best = optimize(np.zeros(600), step="5min", continuous=continuous).best
     assert best[[*RATINGS, "annual_cost", "npv"]].tolist() == [0] * 6
 
 
 def test_store_that_does_not_pay_starts_to_at_its_break_even_price(month):
-    optimum = bs.optimize(month)
+    optimum = optimize(month)
     (row,) = optimum.break_even.itertuples()
     assert (optimum.best["fast_units"], row.technology) == (0, "nas")
     assert row.per_kw == pytest.approx(436 * row.price_share)
     cheaper, dearer = (
-        bs.optimize(month, fast=repriced("nas", row.price_share * x)) for x in (0.98, 1.02)
+        optimize(month, fast=repriced("nas", row.price_share * x)) for x in (0.98, 1.02)
     )
     assert cheaper.best["fast_units"] > 0 == dearer.best["fast_units"]
 
 
 def test_optimum_on_the_users_bound_is_said_to_be(month):
-    bounded = bs.optimize(month, bulk_units=[0, 0.25, 0.5])
+    bounded = optimize(month, bulk_units=[0, 0.25, 0.5])
     assert "upper bound that was set for the bulk store (0.5)" in bounded.notes[-1]
-    assert "bound" not in " ".join(bs.optimize(month, bulk_units=range(5)).notes)
+    assert "bound" not in " ".join(optimize(month, bulk_units=range(5)).notes)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_optimum_on_the_users_bound_is_said_to_be(month):
 )
 def test_target_that_cannot_be_met_gives_the_nearest_design(month, limits):
     targets = bs.Targets(max_std_mw=1, min_life_years=16)  # NaS lasts 15
-    optimum = bs.optimize(month, targets=targets, **limits)
+    optimum = optimize(month, targets=targets, **limits)
     assert not optimum.feasible
     assert "No design meets the targets" in " ".join(optimum.notes)
     assert optimum.best["residual_std_mw"] == pytest.approx(
@@ -133,14 +133,14 @@ def test_target_that_cannot_be_met_gives_the_nearest_design(month, limits):
 
 
 def test_pairs_are_compared_and_foresight_does_not_win(month):
-    optimum = bs.optimize(month, fast=["nas", "li-ion"], method=["dft", "trailing"])
+    optimum = optimize(month, fast=["nas", "li-ion"], method=["dft", "trailing"])
     assert len(optimum.pairs) == 4
     assert optimum.pairs["method"][0] == "dft"
     assert optimum.best["annual_cost"] == optimum.pairs.query("not foresight")["annual_cost"].min()
 
 
 def test_front_holds_exactly_the_designs_that_none_beats_on_both_counts(month):
-    optimum = bs.optimize(month)
+    optimum = optimize(month)
     points = optimum.designs[["annual_cost", "residual_std_mw"]].to_numpy()
     unbeaten = [
         p for p in points if not ((points <= p).all(axis=1) & (points < p).any(axis=1)).any()
@@ -153,7 +153,7 @@ def test_front_holds_exactly_the_designs_that_none_beats_on_both_counts(month):
 
 def test_prices_far_from_their_quoted_hours_get_a_warning(month):
     short = replace(bs.load_catalog()["nas"], energy_mwh=50)
-    assert "are for 6 hours" in bs.optimize(month, fast=short, fast_units=1).notes[-1]
+    assert "are for 6 hours" in optimize(month, fast=short, fast_units=1).notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -165,15 +165,15 @@ def test_prices_far_from_their_quoted_hours_get_a_warning(month):
 )
 def test_bad_search_is_refused(keywords, cause):
     with pytest.raises(bs.InputError, match=cause):
-        bs.optimize(np.zeros(600), step="5min", **keywords)
+        optimize(np.zeros(600), step="5min", **keywords)
 
 
 def test_units_that_dwarf_the_error_point_to_the_continuous_search(month):
-    assert "try --continuous" in bs.optimize(month["error"] / 450).notes[-1]
-    assert "--continuous" not in " ".join(bs.optimize(month).notes)
+    assert "try --continuous" in optimize(month["error"] / 450).notes[-1]
+    assert "--continuous" not in " ".join(optimize(month).notes)
 
 
 def test_design_that_lives_on_its_starting_charge_gets_a_warning():
-    notes = " ".join(bs.optimize(np.full(48, -50.0), method="none", step="1h").notes)
+    notes = " ".join(optimize(np.full(48, -50.0), method="none", step="1h").notes)
     assert "scaled up from 2 days" in notes
     assert "2,400 MWh less" in notes

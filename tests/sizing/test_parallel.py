@@ -146,7 +146,10 @@ def test_work_survives_a_worker_that_dies_midway(dask_cluster, month, tmp_path):
     with bs.cluster(dask_cluster.scheduler_address) as executor:
         found = run_parts(spill, month, range(12), executor, "Sizing")
     assert died.exists()
-    assert found == bs.sweep(month, fast_units=range(12), bulk_units=1)["spill_mwh"].tolist()
+    assert (
+        found
+        == bs.sweep(month, fast_units=range(12), bulk_units=1, method="haar")["spill_mwh"].tolist()
+    )
 
 
 def test_address_with_no_scheduler_is_refused():

@@ -142,8 +142,8 @@ def test_designs_can_set_power_and_energy_apart():
 
 
 def test_a_sweep_can_be_run_again_as_designs(month):
-    table = bs.sweep(month, fast_units=[0, 1.5], bulk_units=[1, 2])
-    pd.testing.assert_frame_equal(bs.sweep(month, designs=table), table)
+    table = bs.sweep(month, fast_units=[0, 1.5], bulk_units=[1, 2], method="haar")
+    pd.testing.assert_frame_equal(bs.sweep(month, designs=table, method="haar"), table)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +151,7 @@ def test_a_sweep_can_be_run_again_as_designs(month):
     [
         ({"fast_units": range(10**9), "bulk_units": range(10**3)}, "1,000,000,000,000 designs"),
         ({"fast_units": []}, "fast_units is empty"),
-        ({"method": []}, "method is an empty list"),
+        ({"method": []}, "method is empty"),
         ({"designs": {"fast_power_mw": [1], "bulk_units": [1]}}, "both fast_power_mw and"),
         ({"designs": {"fast_power": [1]}}, 'Did you mean "fast_power_mw"'),
         ({"designs": {"fast_units": [1]}, "bulk_units": 1}, "not both"),

@@ -1,0 +1,112 @@
+"""The result of `schedule`: its tables and notes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from decomp.signal import SYNTHETIC_NOTE
+from decomp.spelling import spell_count
+from scheduling.commitment.horizon import Horizon
+from scheduling.commitment.solving import Outcome
+from scheduling.commitment.system import PowerSystem
+from sizing.display import as_html
+
+ENERGIES = ["spill_mwh", "loss_mwh", "thermal_mwh"]
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The result of `schedule`.
+
+    Attributes
+    ----------
+    weeks
+        For each `week`: `spill_mwh`, `loss_mwh` in the stores, `thermal_mwh`, the `status`, the
+        `gap`, and `bound_mwh`, below which no schedule spills. A week with no schedule has NaN.
+    dispatch
+        For each step: its `week`, `load_mw`, `wind_mw`, `spill_mw`, each unit's power, each store's
+        power (positive when charging) and state of charge, and `reduction_mw` and `rebound_mw`.
+    scenarios
+        The three energies over all weeks, for each `scenario` on the way to this system.
+    """
+
+    system: PowerSystem
+    weeks: pd.DataFrame
+    dispatch: pd.DataFrame
+    scenarios: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def spill_mwh(self) -> float:
+        """Over all weeks. NaN if one has no schedule: no result is not no spill."""
+        return float(self.weeks["spill_mwh"].sum(skipna=False))
+
+    def _repr_html_(self) -> str:
+        return as_html(f"Spill: {self.spill_mwh:,.0f} MWh", self.weeks, self.notes)
+
+
+def gathered(
+    system: PowerSystem,
+    horizons: dict[int, Horizon],
+    outcomes: dict[int, Outcome],
+    poorer: Schedule | None,
+    synthetic: bool,
+) -> Schedule:
+    """The weeks' outcomes as one schedule."""
+    weeks = pd.DataFrame(
+        {
+            "week": week,
+            **_energies(system, outcome.table, horizons[week].step_hours),
+            "status": outcome.status,
+            "gap": outcome.gap,
+            "bound_mwh": outcome.bound_mwh,
+        }
+        for week, outcome in outcomes.items()
+    )
+    tables = [x.table.assign(week=week) for week, x in outcomes.items() if x.table is not None]
+    dispatch = pd.concat(tables) if tables else pd.DataFrame({"week": []})
+    rows = [{"scenario": describe(system), **weeks[ENERGIES].sum(skipna=False)}]
+    if poorer is not None and poorer.weeks["week"].equals(weeks["week"]):
+        rows[:0] = poorer.scenarios.to_dict("records")
+    scenarios = pd.DataFrame(rows)
+    weeks.attrs = dispatch.attrs = scenarios.attrs = {"synthetic": synthetic}
+    notes = [SYNTHETIC_NOTE] * synthetic + _notes(system, outcomes)
+    return Schedule(system, weeks, dispatch, scenarios, tuple(notes))
+
+
+def describe(system: PowerSystem) -> str:
+    """What a system has beyond its thermal units."""
+    parts = [f"{store.units:g} {store.name}" for store in system.storage]
+    parts += ["demand response"] * bool(system.demand_response)
+    return " + ".join(parts) or "thermal alone"
+
+
+def _energies(system: PowerSystem, table: pd.DataFrame | None, hours: float) -> dict[str, float]:
+    if table is None:
+        return dict.fromkeys(ENERGIES, np.nan)
+    mwh = table.sum() * hours
+    return {
+        "spill_mwh": mwh["spill_mw"],
+        # A store ends as full as it began, so what it took in on balance was lost.
+        "loss_mwh": sum(mwh[f"{store.name}_mw"] for store in system.storage),
+        "thermal_mwh": sum(mwh[f"{unit.name}_mw"] for unit in system.thermal),
+    }
+
+
+def _notes(system: PowerSystem, outcomes: dict[int, Outcome]) -> list[str]:
+    notes = [
+        f"Week {week} has no schedule. {outcome.note}"
+        for week, outcome in outcomes.items()
+        if outcome.table is None
+    ]
+    if late := sum(outcome.status == "time_limit" for outcome in outcomes.values()):
+        notes.append(
+            f"The time limit stopped {spell_count(late, 'week')} short of the gap: each is "
+            "the best schedule found."
+        )
+    if system.storage:
+        notes.append(
+            "Least spill rewards a store's losses: read loss_mwh and thermal_mwh beside it."
+        )
+    return notes

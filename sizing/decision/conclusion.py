@@ -1,0 +1,169 @@
+"""From finished searches to the result of `optimize`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sizing.control.methods import Method
+from sizing.decision.cautions import cautions
+from sizing.decision.search import Search
+from sizing.decision.targets import Targets, ranking
+from sizing.decision.uncertainty import LEAST_DAYS, intervals
+from sizing.decision.years import calendar_years, hold_out
+from sizing.designs import COLUMNS, PLACES, UNITS, design_of
+from sizing.display import as_html
+from sizing.economics import cost_parts
+from sizing.simulation import Run, run_design
+from sizing.study import Study
+from sizing.sweeps import stack
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The result of `optimize`.
+
+    Attributes
+    ----------
+    best
+        A sweep's row, with the parts of its cost, `npv` and `cost_per_mwh_delivered`.
+    feasible
+        Whether `best` meets the targets. If not, it is the design that comes nearest.
+    method
+        The method of `best`, with its band edges if they were freed.
+    run
+        `best`, step by step.
+    leaders
+        `best`, then up to seven leading designs of the same technologies and method.
+    uncertainty
+        The `bootstrap` of the leaders. None with no resamples, or under eight days of record.
+    cross_validation
+        `cross_validate` on the search's grid. None unless the record has several calendar years.
+    pairs
+        The best design of each pair of technologies and each method.
+    front
+        The designs that none beats in both annual cost and residual standard deviation.
+    break_even
+        For each store that `best` lacks: the `price_share` of today's prices, and the investment
+        `per_kw` and `per_kwh`, at which it would start to pay. It rests on the designs tried, so
+        the true price may be a little higher.
+    designs
+        Every design that was tried.
+    """
+
+    best: pd.Series
+    feasible: bool
+    method: Method
+    targets: Targets
+    run: Run
+    leaders: pd.DataFrame
+    uncertainty: pd.DataFrame | None
+    cross_validation: pd.DataFrame | None
+    pairs: pd.DataFrame
+    front: pd.DataFrame
+    break_even: pd.DataFrame
+    designs: pd.DataFrame
+    notes: tuple[str, ...]
+    _study: Study  # these two are for the report
+    _grid: pd.DataFrame
+
+    def _heading(self) -> str:
+        return "The cheapest design" if self.feasible else "The design nearest to the targets"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading(), self.best.to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading(), self.best.to_frame("value"), self.notes)
+
+
+LEADERS = 8
+
+
+def conclude(found: Sequence[Search], resamples: int | None = None, seed: int = 0) -> Optimum:
+    """The winner among finished searches. Only with `resamples` is it put to any further test."""
+    runnable = [search for search in found if not search.study.method.foresight] or found
+    bests = pd.DataFrame([search.best for search in runnable])
+    winner = runnable[ranking(bests, bests["shortfall"])[0]]
+    study, best = winner.study, winner.best.drop("shortfall").rename(None)
+    designs = _with_verdicts(stack([search.rows for search in found]))
+    pairs = _with_verdicts(_ranked(pd.DataFrame([search.best for search in found])))
+    pairs.attrs = designs.attrs
+    run, leaders = run_design(study, design_of(best)), _leaders(winner)
+    notes = [*designs.attrs["notes"], *winner.notes, *cautions(winner, run)]
+
+    uncertainty = cross_validation = None
+    if resamples and 365 * study.signal.years < LEAST_DAYS:
+        notes.append(f"The record is too short for a bootstrap, which needs {LEAST_DAYS} days.")
+    elif resamples:
+        uncertainty = intervals(
+            study, leaders[COLUMNS], winner.targets, resamples, seed, winner.workers
+        )
+    if resamples is not None and len(years := calendar_years(study.signal)) > 1:
+        # The grid, unlike the leaders, was not picked with the held-out year in view.
+        studies = {name: replace(study, signal=year) for name, year in years.items()}
+        cross_validation = hold_out(studies, winner.grid[COLUMNS], winner.targets, winner.workers)
+
+    alike = [x for x in found if (x.study.fast, x.study.bulk) == (study.fast, study.bulk)]
+    return Optimum(
+        best=pd.concat([best, run.costs.drop("annual_cost")]),
+        feasible=winner.feasible,
+        method=study.method,
+        targets=winner.targets,
+        run=run,
+        leaders=leaders,
+        uncertainty=uncertainty,
+        cross_validation=cross_validation,
+        pairs=pairs,
+        front=_front(designs[designs["foresight"] == study.method.foresight]),
+        break_even=_break_even(winner),
+        designs=designs,
+        notes=tuple(notes),
+        _study=study,
+        _grid=stack([search.grid for search in alike]),
+    )
+
+
+def _ranked(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.iloc[ranking(rows, rows["shortfall"])].reset_index(drop=True)
+
+
+def _with_verdicts(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(meets_targets=rows["shortfall"] == 0).drop(columns="shortfall")
+
+
+def _leaders(search: Search) -> pd.DataFrame:
+    """A continuous search tries thousands of near twins, so only its best one counts."""
+    rows = _ranked(search.rows)
+    whole = (rows[UNITS] % 1 == 0).all(axis=1)
+    on_grid = rows[UNITS].isin(search.grid[UNITS].to_dict("list")).all(axis=1)
+    leading = rows[whole | on_grid | (rows.index == 0)].head(LEADERS)
+    return _with_verdicts(leading.reset_index(drop=True))
+
+
+def _front(designs: pd.DataFrame) -> pd.DataFrame:
+    rows = designs.dropna(subset="annual_cost").sort_values(["annual_cost", "residual_std_mw"])
+    best_so_far = rows["residual_std_mw"].cummin().shift(fill_value=np.inf)
+    return rows[rows["residual_std_mw"] < best_so_far].reset_index(drop=True)
+
+
+def _break_even(search: Search) -> pd.DataFrame:
+    study, rows, budget = search.study, search.rows, search.best["annual_cost"]
+    parts = cost_parts(rows, study.fast, study.bulk, study.economics, study.signal.years)
+    found = []
+    for place, unit in zip(PLACES, (study.fast, study.bulk), strict=True):
+        own = parts[f"{place}_capital_cost"] + parts[f"{place}_upkeep_cost"]
+        # What a sliver of a store saves is lost in the controller's noise.
+        sizeable = (own > 0.005 * budget) | (rows[f"{place}_units"] >= 1)
+        rivals = sizeable & (own > 0) & (rows["shortfall"] == 0)
+        if search.best[f"{place}_power_mw"] or not unit.prices or not rivals.any():
+            continue
+        share = max(0.0, (1 - (rows["annual_cost"] - budget) / own)[rivals].max())
+        factor = share * study.economics.worth(unit.prices.currency)
+        found.append(
+            (place, unit.name, share, factor * unit.prices.per_kw, factor * unit.prices.per_kwh)
+        )
+    table = pd.DataFrame(found, columns=["store", "technology", "price_share", "per_kw", "per_kwh"])
+    table.attrs = study.attrs()
+    return table
