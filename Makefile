@@ -6,6 +6,7 @@ BIN = $(VENV)/bin
 
 demo: $(VENV)/.base
 	$(BIN)/bandstore size --method haar,dft,feedback --out demo
+	@echo Now open demo/report.html
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest

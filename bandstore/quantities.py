@@ -101,6 +101,8 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """The table as text, under labels with units."""
     currency = table.attrs.get("currency", "")
     shown = {column: quantity(column, table[column], currency) for column in table}
+    if {"spill_mwh", "bound_mwh"} <= shown.keys():  # they are read against each other
+        shown["bound_mwh"] = replace(shown["spill_mwh"], name="bound")
     return pd.DataFrame({q.label: [q.number(x) for x in table[c]] for c, q in shown.items()})
 
 

@@ -65,10 +65,12 @@ def method_remarks(table: pd.DataFrame) -> list[str]:
 def spread_table(record: pd.DataFrame) -> pd.DataFrame:
     """Extremes, mean and standard deviation of each series, over the valid steps."""
     valid = record[record["valid"]].drop(columns="valid").dropna(axis=1, how="all")
-    return pd.DataFrame([{"series": name, **spread(valid[name].dropna())} for name in valid])
+    return pd.DataFrame(
+        [{"series": name, **spread(valid[name].dropna().to_numpy())} for name in valid]
+    )
 
 
-def _shown_lives(rows: pd.DataFrame) -> pd.DataFrame:
+def shown_lives(rows: pd.DataFrame) -> pd.DataFrame:
     """A store that is absent has no life to show."""
     lives = {
         "cycle_life_years": "fast",
@@ -81,11 +83,11 @@ def _shown_lives(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _view(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    return _shown_lives(rows)[columns]
+    return shown_lives(rows)[columns]
 
 
 def design_view(rows: pd.DataFrame) -> pd.DataFrame:
-    return upright(_shown_lives(rows).iloc[0], rows.attrs["currency"])
+    return upright(shown_lives(rows).iloc[0], rows.attrs["currency"])
 
 
 def tuning_view(rows: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pypsa
 
 import bandstore as bs
 from benchmarks.measuring import show, year
-from decomp.signal import whole_steps
+from decomp.times import whole_steps
 
 SCALE, COMPARED_WEEKS = 1.24, (5, 13, 20, 35)
 
@@ -24,7 +24,9 @@ def pypsa_week(rows: pd.DataFrame, peak_mw: float) -> tuple[float, str]:
     net.add("Generator", "wind", bus="grid", p_nom=1, p_max_pu=rows["wind_mw"], marginal_cost=-1)
     for unit in bs.PowerSystem().thermal:
         capacity = unit.capacity_share * peak_mw
-        up, down = (min(15 * x, 1) for x in (unit.ramp_up_per_minute, unit.ramp_down_per_minute))
+        up, down = (
+            min(15 * x, 1) for x in (unit.ramp_up_share_per_min, unit.ramp_down_share_per_min)
+        )
         # Coal cannot cross its least output in a step, so it is not left to be committed.
         switched = not unit.must_run and up > unit.min_share
         net.add(

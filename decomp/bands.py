@@ -12,9 +12,10 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from decomp.checks import Duration, InputError, check_number, unknown
+from decomp.checks import InputError, check_number, unknown
 from decomp.signal import Floats, Signal, SignalLike, as_signal
 from decomp.spelling import spell_duration
+from decomp.times import Duration
 
 BANDS = ("intra_hour", "intra_day", "slow")
 
@@ -109,6 +110,17 @@ class Haar(EdgedBank):
     @property
     def name(self) -> str:
         return self.wavelet
+
+    def notes(self, signal: Signal) -> list[str]:
+        import pywt
+
+        # PyWavelets calls dmey orthogonal, but its filter is cut short and is only nearly so.
+        exact = pywt.Wavelet(self.wavelet).orthogonal and self.wavelet != "dmey"
+        caution = (
+            f"{self.wavelet} is not orthogonal, so its bands overlap, and may each be larger than "
+            "the error. The db, sym and coif wavelets are."
+        )
+        return super().notes(signal) + ([] if exact else [caution])
 
     def low_pass(self, signal: Signal) -> tuple[Floats, Floats]:
         self._check_length(signal)
@@ -254,7 +266,7 @@ def as_bank(method: object) -> FilterBank:
         return method
     name = str(getattr(method, "name", method)).strip().lower()
     if name == "feedback":
-        raise InputError("feedback has no fixed bands: they depend on the stores. Use simulate.")
+        raise InputError(f"feedback has no fixed bands. Choose from: {', '.join(BANKS)}.")
     if name not in BANKS:
         raise unknown("method", method, BANKS)
     return BANKS[name]()

@@ -1,17 +1,12 @@
 """The error for bad input, and the checks that parameters share."""
 
 import math
-import re
 from collections.abc import Collection, Iterable
-from datetime import timedelta
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
-
-Duration = str | timedelta | np.timedelta64
 
 
 class InputError(ValueError):
@@ -55,33 +50,18 @@ def check_count(name: str, value: object, *, at_least: int = 1) -> int:
     return int(number)
 
 
-def check_duration(name: str, value: Duration, *, zero: bool = False) -> pd.Timedelta:
-    """`value` as a positive length of time. A bare number is refused: it has no unit."""
-    if zero and str(value).strip() == "0":
-        return pd.Timedelta(0)
-    duration = pd.NaT
-    try:
-        if isinstance(value, timedelta | np.timedelta64):
-            duration = pd.Timedelta(value)
-        elif isinstance(value, str) and re.search("[a-zA-Z:]", value):
-            # pandas wants days in upper case and every other unit in lower case.
-            text = re.sub(r"(?<=[\d ])d\b", "D", value.strip().lower())
-            duration = pd.Timedelta(f"1{text}" if text.isalpha() else text)
-    except (ValueError, OverflowError):
-        pass
-    if pd.isna(duration):
-        raise InputError(f'{name} must be a length of time such as "5min" or "1h", not {value!r}.')
-    if duration < pd.Timedelta(0) or (duration == pd.Timedelta(0) and not zero):
-        raise InputError(f"{name} must be longer than zero, but is {value!r}.")
-    return duration
-
-
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among the `known`, with the nearest as a hint."""
     known = list(known)
     nearest = get_close_matches(str(name).lower(), known, n=1)
     hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
     return InputError(f'Unknown {kind} "{name}".{hint} Choose from: {", ".join(known)}.')
+
+
+def check_kind(name: str, value: object, kind: type, hint: str = "") -> None:
+    """Refuse a value that is given, and is of another class."""
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"{name} takes {kind.__name__}(...), not {value!r:.60}. {hint}".strip())
 
 
 def check_keys(given: Iterable[str], known: Collection[str], kind: str = "key") -> None:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from decomp.checks import Duration, check_number
+from decomp.checks import check_number
 from decomp.signal import Floats, SignalLike, as_signal
+from decomp.times import Duration
 
 
 @dataclass(frozen=True)

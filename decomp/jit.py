@@ -4,15 +4,19 @@ import functools
 import inspect
 import logging
 import os
+import pickle
 import threading
 import zlib
 from collections.abc import Callable, Iterator
+from types import CodeType
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _inlined: dict[Callable[..., Any], bool] = {}  # each with whether Numba knows of it yet
 _lock = threading.RLock()
+# Python's error model tests each division for zero, which rules out vector instructions.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def inlined(function: Function) -> Function:
@@ -49,10 +53,12 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
             register_jitable(forceinline=True, error_model="numpy")(callee)
             _inlined[callee] = True
 
-    # Numba's cache watches only the kernel's own file. Naming the entry after the code inlined
-    # from other files keeps it from going stale.
-    sources = "".join(inspect.getsource(callee) for callee in callees)
-    function.__qualname__ = f"{function.__name__}_{zlib.crc32(sources.encode()):08x}"
+    # Numba's cache watches only the kernel's own file, and only from now on. Naming the entry after
+    # all the code and constants that were loaded keeps it from going stale.
+    loaded = repr(
+        [_OPTIONS, *(_fingerprint(f.__code__, f.__globals__) for f in (function, *callees))]
+    )
+    function.__qualname__ = f"{function.__name__}_{zlib.crc32(loaded.encode()):08x}"
 
     class Announcer(event.Listener):
         def on_start(self, _: object) -> None:
@@ -62,16 +68,26 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
             pass
 
     def build(cache: bool) -> Any:
-        # Python's error model tests each division for zero, which rules out vector instructions.
-        dispatcher = numba.njit(nogil=True, error_model="numpy", cache=cache)(function)
+        dispatcher = numba.njit(cache=cache, **_OPTIONS)(function)
         with event.install_listener("numba:compile", Announcer()):
             dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
         return dispatcher
 
     try:
-        return build(cache=True)
+        try:
+            return build(cache=True)
+        except (EOFError, pickle.UnpicklingError):  # a cache file was cut short
+            numba.njit(cache=True)(function).recompile()  # with nothing compiled, this clears it
+            return build(cache=True)
     except (RuntimeError, OSError):  # neither the package's folder nor the user's is writable
         return build(cache=False)
+
+
+def _fingerprint(code: CodeType, names: dict[str, Any]) -> list[Any]:
+    """What a function does, and the global numbers that Numba freezes into it."""
+    constants = [_fingerprint(x, names) if inspect.iscode(x) else x for x in code.co_consts]
+    numbers = [names[name] for name in code.co_names if isinstance(names.get(name), int | float)]
+    return [code.co_code, code.co_names, constants, numbers]
 
 
 def _callees(function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:

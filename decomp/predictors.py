@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from decomp.checks import Duration, InputError, check_count, check_duration, unknown
+from decomp.checks import InputError, check_count, unknown
 from decomp.signal import Floats, Signal, SignalLike, as_signal, forecast_error
 from decomp.spelling import spell_duration
+from decomp.times import Duration, check_duration
 
 PREDICTORS = ("persistence", "linear")
 LAGS = 6

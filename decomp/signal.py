@@ -1,6 +1,5 @@
 """The signal contract: finite values at a regular step, and which of them count."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -9,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from decomp.checks import Duration, InputError, check_duration, unknown
+from decomp.checks import InputError, unknown
 from decomp.spelling import spell_duration
+from decomp.times import Duration, check_duration
 
 Floats: TypeAlias = NDArray[np.float64]
 SignalLike: TypeAlias = "pd.Series | pd.DataFrame | NDArray[Any] | Sequence[float] | Signal"
@@ -155,6 +155,10 @@ def _check_finite(values: Floats, index: pd.Index, name: str) -> None:
 
 def _step(index: pd.Index, step: Duration | None, name: str) -> pd.Timedelta:
     given = None if step is None else check_duration("step", step)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.dtype.kind == "M":  # times that Arrow holds are no DatetimeIndex
+        index = pd.DatetimeIndex(index)
     if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         if given is None:
             raise InputError(f'The {name} has no times. Give its step, such as step="5min".')
@@ -175,8 +179,3 @@ def _step(index: pd.Index, step: Duration | None, name: str) -> pd.Timedelta:
             f"{spell_duration(steps[0])}. Leave step out."
         )
     return steps[0]
-
-
-def whole_steps(duration: float, step: float) -> int:
-    """A least duration in steps, rounded up. Both are in one unit."""
-    return math.ceil(duration / step - 1e-9)

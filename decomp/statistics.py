@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from decomp.bands import BANDS, FilterBank, split
-from decomp.checks import Duration
 from decomp.signal import Floats, Signal, SignalLike, as_signal
+from decomp.times import Duration
 
 
 def spread(values: Floats) -> dict[str, float]:

@@ -11,7 +11,11 @@ from dataclasses import replace
 
 import bandstore as bs
 
-record = bs.read(*sys.argv[1:]) if sys.argv[1:] else bs.synthetic_record(days=7)
+if sys.argv[1:]:
+    record = bs.read(*sys.argv[1:])
+else:  # a windy week, at hourly steps
+    record = bs.synthetic_record(days=7)[["actual", "load"]].resample("1h").mean()
+    record["actual"] += 2000
 print(*record.attrs["notes"], sep="\n")
 
 nas, caes, response = bs.Store("nas"), bs.Store("caes"), bs.DemandResponse()

@@ -1,7 +1,9 @@
-"""The linear constraints of a store, for every optimisation model."""
+"""The linear constraints of a store, and the pieces that every optimisation model shares."""
 
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from sizing.equipment.technology import Technology
 
@@ -67,3 +69,12 @@ def energy_balance(store: Flow, floor: bool = True) -> list[Any]:
         after >= kept * before + gained,
         after <= kept * before + (1 - kept) * unit.soc_min + gained,
     ]
+
+
+def window(values: Any, steps: int) -> Any:
+    """At each step, the sum of the values over it and the `steps - 1` before."""
+    from scipy import sparse
+
+    count = values.shape[0]
+    offsets = -np.arange(min(max(steps, 1), count))
+    return sparse.diags(np.ones(len(offsets)), offsets, (count, count)) @ values

@@ -2,12 +2,14 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import TypeAlias, TypeVar
 
 from decomp.checks import check_count
-from sizing.clusters import send_once
+from sizing.clusters import send_once, warn_if_idle
 from sizing.display import progress_bar
 
 Workers: TypeAlias = int | Executor | None
@@ -16,6 +18,7 @@ Part = TypeVar("Part")
 Result = TypeVar("Result")
 
 
+STALLED_SECONDS = 30.0
 _this_thread = threading.local()
 
 
@@ -34,7 +37,8 @@ def run_parts(
     """
     if isinstance(workers, Executor):
         shared = send_once(workers, shared)
-        return _gather([workers.submit(function, shared, part) for part in parts], label, finished)
+        futures = [workers.submit(function, shared, part) for part in parts]
+        return _gather(futures, label, finished, partial(warn_if_idle, workers))
     threads = _cores() if workers is None else check_count("workers", workers)
     if len(parts) == 1:
         result = function(shared, parts[0])
@@ -60,17 +64,24 @@ def stop_if_cancelled() -> None:
 
 
 def _gather(
-    futures: list[Future[Result]], label: str, finished: Callable[[int, Result], None]
+    futures: list[Future[Result]],
+    label: str,
+    finished: Callable[[int, Result], None],
+    stalled: Callable[[], None] = lambda: None,
 ) -> list[Result]:
     positions = {future: position for position, future in enumerate(futures)}
     try:
         with progress_bar(label, len(futures)) as show:
-            pending = set(futures)
+            pending, latest = set(futures), time.monotonic()
             while pending:
                 done, pending = wait(pending, timeout=0.1, return_when="FIRST_EXCEPTION")
                 for future in sorted(done, key=lambda each: each.exception() is not None):
                     finished(positions[future], future.result())
                 show(len(futures) - len(pending))
+                if done or time.monotonic() - latest > STALLED_SECONDS:
+                    latest = time.monotonic()
+                    if not done:
+                        stalled()
         return [future.result() for future in futures]
     finally:
         for future in futures:

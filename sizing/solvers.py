@@ -1,5 +1,7 @@
 """How a CVXPY model is solved, from any thread."""
 
+import os
+import sys
 import threading
 import warnings
 from typing import Any
@@ -37,3 +39,13 @@ def solve(problem: Any, solver: str, warm_start: bool = False, **options: Any) -
     except cp.SolverError:
         return "solver_error"
     return str(problem.status)
+
+
+def _stop_threads_of_highs() -> None:
+    """HiGHS keeps threads for its caller, and a forked child would wait for them for ever."""
+    if "highspy" in sys.modules:
+        sys.modules["highspy"].Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_stop_threads_of_highs)

@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any, TypedDict, Unpack
 
 from decomp.bands import foresight_notes
-from decomp.checks import Duration, InputError, check_keys, check_number
+from decomp.checks import InputError, check_keys, check_kind, check_number
 from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, SignalLike, as_signal
 from decomp.spelling import spell_count
+from decomp.times import Duration
 from sizing.control import methods
 from sizing.control.methods import Method
 from sizing.control.plant import Site
@@ -41,6 +42,7 @@ class Study:
     def __post_init__(self) -> None:
         check_number("dead_band_mw", self.dead_band_mw, at_least=0)
         check_number("within_mw", self.within_mw, at_least=0)
+        check_kind("economics", self.economics, Economics)
         for technology in (self.fast, self.bulk):
             if technology.prices:
                 self.economics.worth(technology.prices.currency)

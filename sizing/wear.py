@@ -1,7 +1,7 @@
 """Battery life from any state-of-charge log, for a technology of the catalogue."""
 
-from decomp.checks import Duration
 from decomp.signal import SignalLike, as_signal
+from decomp.times import Duration
 from lifecycle.life import Life, life
 from sizing.equipment.catalog import CatalogLike, load_catalog
 from sizing.equipment.technology import Technology

@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -42,9 +43,10 @@ def twice(x):
 print(twice(1.0))
 """
 STEP = "from decomp.jit import inlined\n@inlined\ndef step(x):\n    return x + {}\n"
+compiled = pytest.mark.skipif("NUMBA_DISABLE_JIT" in os.environ, reason="nothing is compiled")
 
 
-@pytest.mark.skipif("NUMBA_DISABLE_JIT" in os.environ, reason="nothing is compiled")
+@compiled
 def test_first_run_says_that_it_compiles_and_a_change_to_an_inlined_step_is_seen(tmp_path):
     (tmp_path / "main.py").write_text(KERNEL)
     runs = []
@@ -53,6 +55,24 @@ def test_first_run_says_that_it_compiles_and_a_change_to_an_inlined_step_is_seen
         result = python("main.py", cwd=tmp_path)
         runs.append((float(result.stdout), "Compiling" in result.stderr))
     assert runs == [(3, True), (3, False), (21, True)]
+
+
+@compiled
+def test_cache_follows_a_constant_and_outlives_a_damaged_file(tmp_path):
+    (tmp_path / "main.py").write_text(KERNEL)
+    for size, expected in ((1, "3.0\n"), (10, "21.0\n")):
+        (tmp_path / "step.py").write_text(STEP.format("SIZE") + f"SIZE = {size}")
+        assert python("main.py", cwd=tmp_path).stdout == expected
+    for index in tmp_path.glob("__pycache__/*.nbi"):
+        index.write_bytes(b"")
+    mended, cached = (python("main.py", cwd=tmp_path) for _ in range(2))
+    assert (mended.stdout, "Compiling" in mended.stderr, cached.stderr) == ("21.0\n", True, "")
+
+
+def test_solver_prints_nothing_into_the_json(write, month):
+    path = write(month[["actual", "load"]].resample("6h").mean().to_csv())
+    result = python("-m", "bandstore", "schedule", path, "--weeks", 1, "--json")
+    assert json.loads(result.stdout)["weeks"][0]["status"] == "optimal"
 
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):

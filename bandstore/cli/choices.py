@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from bandstore.cli.terminal import say
 from decomp import InputError
 from decomp.checks import unknown
 from sizing import Economics, Feedback, cluster, load_catalog
@@ -53,11 +54,14 @@ class BandOptions:
 
     def methods(self, names: str) -> list[Method]:
         given = {name: value for name, value in self.settings().items() if value is not None}
-        methods = [
+        methods: list[Any] = [
             as_method(name) for name in dict.fromkeys(names.lower().replace(" ", "").split(","))
         ]
+        for name in given:
+            if not any(hasattr(method, name) for method in methods):
+                say(f"Note: {name} is ignored, since it is no setting of {names}.")
         return [
-            replace(method, **{k: v for k, v in given.items() if hasattr(method, k)})  # type: ignore[type-var]
+            replace(method, **{k: v for k, v in given.items() if hasattr(method, k)})
             for method in methods
         ]
 

@@ -11,8 +11,8 @@ from bandstore.cli.choices import BulkUnits, FastUnits, Methods, StorageOptions
 from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
 from bandstore.cli.terminal import interruptible, say
-from bandstore.reading.options import as_moment
 from decomp import InputError
+from decomp.times import position
 from sizing.judging.tuning import RANGES
 
 
@@ -64,10 +64,8 @@ def tune(
 ) -> None:
     """Tune feedback on one stretch of the record, and score it on the rest."""
     keywords = {**storage.keywords(), "method": storage.method("feedback"), "trials": trials}
-    record, moment = source.read(), as_moment("--split", split)
-    at = len(record) // 2
-    if moment is not None:
-        at = int((record.index.tz_localize(None) < moment.tz_localize(None)).sum())
+    record = source.read()
+    at = position(record.index, "--split", split, len(record) // 2)
     if not 2 <= at <= len(record) - 2:
         raise InputError(f"--split must lie inside the record: {summaries.record_line(record)}")
     tuning = sizing.tune(

@@ -62,7 +62,7 @@ class OutputOptions:
         read_notes = [] if record is None else record.attrs["notes"]
         for note in dict.fromkeys([*read_notes, *answer.notes]):
             say(f"Note: {note}")
-        if self.out:
+        if self.out and answer.tables:
             if record is not None and record.attrs["synthetic"]:
                 for table in answer.tables.values():
                     table.attrs["synthetic"] = True

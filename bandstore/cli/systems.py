@@ -14,12 +14,14 @@ from bandstore.cli.lists import amounts, numbers
 from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
 from bandstore.cli.terminal import interruptible
-from bandstore.reading.options import as_moment
 from bandstore.reading.system import load_system
+from bandstore.summaries import record_line
 from decomp.bands import as_bank
+from decomp.times import as_moment
 from scheduling import DemandResponse, PowerSystem, Store
 from scheduling.commitment.system import CHAPTER_5
 from sizing import load_catalog
+from sizing.equipment.catalog import Catalog
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ class SystemOptions:
     """The system, and the solver."""
 
     system: Annotated[
-        Path | None, Option(metavar="FILE.toml", help="In place of the dissertation's.")
+        Path | None,
+        Option(metavar="FILE.toml", help="The thermal units, stores and demand response."),
     ] = None
     storage: Annotated[
         list[str] | None,
@@ -50,22 +53,19 @@ class SystemOptions:
     def chosen(self, default: PowerSystem) -> tuple[PowerSystem, scheduling.Solver]:
         catalog = load_catalog(self.catalog)
         system = load_system(self.system, catalog) if self.system else default
-        stores = (
-            list(system.storage)
-            if self.system
-            else [replace(x, technology=catalog[x.name]) for x in system.storage]
-        )
         if self.storage:
-            pairs = (
-                text.rpartition(":")[::2] if ":" in text else (text, "1") for text in self.storage
-            )
-            stores = [
-                Store(catalog[name], numbers("--storage", units, 1)[0]) for name, units in pairs
-            ]
+            system = replace(system, storage=[_store(text, catalog) for text in self.storage])
+        elif not self.system:  # the user's catalogue may change the default stores
+            system = replace(system, storage=[_store(x.name, catalog) for x in system.storage])
         solver = scheduling.Solver(
             name=self.solver, gap=self.gap, time_limit_seconds=self.time_limit
         )
-        return replace(system, storage=stores), solver
+        return system, solver
+
+
+def _store(text: str, catalog: Catalog) -> Store:
+    name, _, units = text.rpartition(":") if ":" in text else (text, "", "1")
+    return Store(catalog[name], numbers("--storage", units, 1)[0])
 
 
 def schedule(
@@ -77,21 +77,19 @@ def schedule(
     weeks: Annotated[str | None, Option(metavar="LIST", help="From 1, such as 8:11. [all]")] = None,
     demand_response: Annotated[
         float | None,
-        Option(metavar="SHARE", help="The most of the load that can be cut; 0 for none."),
+        Option(metavar="SHARE", help="The most by which the load can be reduced; 0 for none."),
     ] = None,
 ) -> None:
     """Schedule thermal units, storage and demand response for least wind spill.
 
+    The default system is nuclear, coal and gas of 20, 42 and 38 % of the peak load.
     Stores and demand response are added one at a time, each starting from the schedule before.
     With --out, finished weeks are kept, and a later run resumes.
     """
     system, solver = parts.chosen(PowerSystem())
     if demand_response is not None:
         terms = system.demand_response or DemandResponse()
-        least = min(terms.min_share, abs(demand_response))
-        sized = (
-            replace(terms, max_share=demand_response, min_share=least) if demand_response else None
-        )
+        sized = replace(terms, max_share=demand_response) if demand_response else None
         system = replace(system, demand_response=sized)
     keywords: dict[str, Any] = {
         "scale": scale,
@@ -106,11 +104,14 @@ def schedule(
     solved = result.weeks["spill_mwh"].notna()
     tables = {"weeks": result.weeks, "scenarios": result.scenarios}
     figures = {"scenarios": partial(plot.scenarios, result), "week": partial(plot.week, result)}
+    notes = list(result.notes)
+    if (source.start or source.end) and not system.peak_load_mw:
+        notes.append("--start and --end change the peak load, and --weeks does not.")
     answer = Answer(
         shown=list(tables.values()),
         data={"spill_mwh": result.spill_mwh, **tables},
-        notes=result.notes,
-        tables={"schedule": result.dispatch, **tables},
+        notes=notes,
+        tables={"schedule": result.trace, **tables} if solved.any() else {},
         figures=figures if solved.any() else {},
         failed=not solved.all(),
     )
@@ -134,8 +135,10 @@ def stages(
 ) -> None:
     """Plan each day ahead, then update the stores hour-ahead and in real time.
 
-    The first --storage is the fast store and the second the bulk one. With no file, it runs a week
-    of the synthetic record.
+    The default system is must-run plant and gas of 19 and 85 % of the peak load, with one NaS and
+    one CAES unit. The first store is the fast one and the second the bulk one, and there is no
+    demand response. --start and --end choose the days: the whole record still gives the peak load
+    and the predictors' history. With no file, the days are a week of the synthetic year.
     """
     (system, solver), bank = parts.chosen(CHAPTER_5), as_bank(settings.method(method))
     start, end = as_moment("--start", source.start), as_moment("--end", source.end)
@@ -148,8 +151,13 @@ def stages(
         result = scheduling.stages(
             record, system, method=bank, start=start, end=end, solver=solver, workers=workers
         )
+    ran = record.loc[result.traces["updated"].index]
+    notes = list(result.notes)
+    if len(ran) < len(record) and record.attrs["filled_steps"]:
+        notes.append("The repairs are counted over the whole record, not only these days.")
     answer = Answer(
         shown=[
+            record_line(ran),
             result.cases.reset_index(),
             f"{bank.name} uses {'' if bank.foresight else 'no '}foresight.",
         ],
@@ -158,9 +166,8 @@ def stages(
             "method": bank.name,
             "foresight": bank.foresight,
         },
-        notes=result.notes,
+        notes=notes,
         tables={"cases": result.cases, **{f"trace_{case}": x for case, x in result.traces.items()}},
         figures={"stages": partial(plot.stages, result)},
     )
-    ran = record.loc[result.traces["updated"].index]
     output.deliver(answer, ran, [*source.paths, *parts.paths, *(day_ahead_file or ())])

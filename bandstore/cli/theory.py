@@ -22,7 +22,7 @@ GREEDY = (
     "mean_generation_mw",
     "loss_of_load_probability",
     "mean_abs_residual_mw",
-    "curtailment_mw",
+    "mean_spill_mw",
 )
 
 

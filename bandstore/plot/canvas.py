@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bandstore.reading.options import Moment, as_moment
 from decomp.checks import InputError
+from decomp.times import Moment, position
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,13 +98,10 @@ def stretch(table: pd.DataFrame, activity: pd.Series, start: Moment, days: float
     if not isinstance(index, pd.DatetimeIndex):
         return table
     length = max(2, round(pd.Timedelta(days=days) / (index[1] - index[0])))
-    moment = as_moment("start", start)
-    if moment is None:
-        first = int(np.clip(activity.abs().argmax() - length // 2, 0, max(0, len(index) - length)))
-    else:
-        first = index.searchsorted(moment if moment.tz else moment.tz_localize(index.tz))
-        if first >= len(index) - 1:
-            raise InputError(f"start is {moment}, but the record ends at {index[-1]}.")
+    around = int(np.clip(activity.abs().argmax() - length // 2, 0, max(0, len(index) - length)))
+    first = position(index, "start", start, around)
+    if first >= len(index) - 1:
+        raise InputError(f"start is {start}, but the record ends at {index[-1]}.")
     return table.iloc[first : first + length]
 
 

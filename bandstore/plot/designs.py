@@ -9,7 +9,7 @@ import pandas as pd
 
 from bandstore.plot import canvas
 from bandstore.quantities import Quantity, quantity
-from bandstore.summaries import method_remarks
+from bandstore.summaries import method_remarks, shown_lives
 from decomp.checks import InputError, unknown
 
 if TYPE_CHECKING:
@@ -86,6 +86,7 @@ def _grids(table: pd.DataFrame, metric: str) -> tuple[Quantity, dict[str, pd.Dat
     if metric not in table.select_dtypes("number"):
         raise unknown("metric", metric, table.select_dtypes("number").columns)
     keys = ["method", "bulk_units", "fast_units"]
+    table = shown_lives(table) if metric.endswith("life_years") else table
     distinct = table.drop_duplicates([*keys, metric])
     if distinct.empty or distinct.duplicated(keys).any():
         raise InputError("This figure needs one row for each method and pair of units.")

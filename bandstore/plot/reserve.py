@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bandstore.plot import canvas
-from bandstore.reading.options import Moment
+from decomp.times import Moment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

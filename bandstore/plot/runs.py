@@ -8,8 +8,8 @@ import numpy as np
 
 from bandstore.plot import canvas
 from bandstore.quantities import foresight_line, spell
-from bandstore.reading.options import Moment
 from bandstore.summaries import design_name
+from decomp.times import Moment
 from lifecycle.life import Life
 from sizing.simulation import Run
 

@@ -25,7 +25,7 @@ def week(schedule: Schedule, ax: Axes | None = None, *, week: int | None = None)
     if solved.empty or (week is not None and week not in solved.index):
         raise InputError(f"There is no schedule for that week, only for {solved.index.tolist()}.")
     week = week or solved["spill_mwh"].idxmax()
-    rows, system = schedule.dispatch[schedule.dispatch["week"] == week], schedule.system
+    rows, system = schedule.trace[schedule.trace["week"] == week], schedule.system
     (panel,) = canvas.panels(ax, (10, 5))
     stores = [
         (x.name, rows[f"{x.name}_mw"], canvas.FAST if x.daily_return else canvas.BULK)
@@ -71,7 +71,11 @@ def scenarios(schedule: Schedule, ax: Axes | None = None) -> Axes:
     parts = {"spill": canvas.RESIDUAL, "lost in storage": canvas.ERROR}
     names, sums = table["scenario"].tolist(), table[["spill_mwh", "loss_mwh"]].to_numpy()
     synthetic = table.attrs["synthetic"]
-    return _bars(ax, names, sums, parts, "Spill by scenario", ["uses foresight"], synthetic)
+    remarks = ["uses foresight"]
+    if (short := table["weeks_optimal"] < len(schedule.weeks)).any():
+        names = [f"{name} *" if mark else name for name, mark in zip(names, short, strict=True)]
+        remarks.append("* not within the gap in every week")
+    return _bars(ax, names, sums, parts, "Spill by scenario", remarks, synthetic)
 
 
 def stages(result: Stages, ax: Axes | None = None) -> Axes:

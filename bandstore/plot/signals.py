@@ -9,9 +9,8 @@ import pandas as pd
 
 from bandstore.plot import canvas
 from bandstore.quantities import NAMES, foresight_line
-from bandstore.reading.options import Moment
-from decomp.checks import Duration
 from decomp.signal import SignalLike, as_signal
+from decomp.times import Duration, Moment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

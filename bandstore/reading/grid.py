@@ -15,6 +15,7 @@ from bandstore.reading.times.stamps import INVALID
 from decomp.checks import InputError
 from decomp.signal import Floats, runs
 from decomp.spelling import spell_count, spell_duration
+from decomp.times import in_zone
 
 Series = dict[Key, list[Piece]]
 
@@ -83,11 +84,7 @@ def moment(time: int, zone: tzinfo | None) -> pd.Timestamp:
 def _bound(bound: pd.Timestamp | None, zone: tzinfo | None, default: int) -> int:
     if bound is None:
         return default
-    if bound.tz is not None and zone is None:
-        raise InputError(f"{bound} has an offset, but the record has no zone. Give --timezone.")
-    if bound.tz is None and zone is not None:
-        bound = bound.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-    return int(bound.as_unit("ms").asm8.astype(np.int64))
+    return int(in_zone(bound, zone).as_unit("ms").asm8.astype(np.int64))
 
 
 def _cropped(

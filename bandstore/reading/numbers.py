@@ -106,7 +106,7 @@ def _decimal_mark(table: Table, name: str, groups: list, notes: list[str]) -> st
 
     Only a column in which every mark is followed by three digits, as in 12.899, is in doubt.
     """
-    votes, doubtful = dict.fromkeys(".,", 0), []
+    votes, doubtful, longest = dict.fromkeys(".,", 0), [], 0
     for shape, found, rows, characters in groups:
         marks = MARKS & set(shape)
         if len(found.marks) == 1:
@@ -115,6 +115,7 @@ def _decimal_mark(table: Table, name: str, groups: list, notes: list[str]) -> st
             votes[next(iter(marks))] += len(rows)
         elif marks:
             doubtful.append((shape, rows[0]))
+            longest = max(longest, len(found.body))
     if any(votes.values()) or not doubtful:
         return max(votes, key=votes.__getitem__)
 
@@ -123,7 +124,7 @@ def _decimal_mark(table: Table, name: str, groups: list, notes: list[str]) -> st
     other = "," if mark == "." else "."
     if mark == "." and table.separator == "," and _shown(_neighbours(table)) != {","}:
         return mark
-    decimal = _by_context(table, mark, other, max(len(spelling(s).body) for s, _ in doubtful))  # type: ignore[union-attr]
+    decimal = _by_context(table, mark, other, longest)
     if decimal is None:
         raise table.fault(
             position,

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
 
-from decomp.checks import Duration, InputError, check_duration
+from decomp.checks import InputError
+from decomp.times import Duration, Moment, as_moment, check_duration
 
 Names: TypeAlias = str | Sequence[str] | None
 Where: TypeAlias = Mapping[str, Any] | Names
-Moment: TypeAlias = str | date | None
 
 
 @dataclass(frozen=True)
@@ -106,15 +106,3 @@ def as_zone(zone: str | tzinfo | None) -> tzinfo | None:
         if known.casefold() == name.casefold():
             return ZoneInfo(known)
     raise InputError(f'Unknown time zone "{zone}". Use a name such as Europe/Berlin, or UTC.')
-
-
-def as_moment(name: str, moment: Moment) -> pd.Timestamp | None:
-    """A date or time. Text must start with the year, so that day and month cannot be mixed up."""
-    if moment is None:
-        return None
-    try:
-        if isinstance(moment, date) or str(moment).strip()[:4].isdecimal():
-            return pd.Timestamp(moment if isinstance(moment, date) else str(moment))
-    except ValueError:
-        pass
-    raise InputError(f'{name} must be a date such as 2013-04-01, not "{moment}".')

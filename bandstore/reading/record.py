@@ -10,10 +10,11 @@ import pandas as pd
 from bandstore.reading import roles
 from bandstore.reading.formats.sources import Source
 from bandstore.reading.inputs import Input, gather
-from bandstore.reading.options import Moment, Names, Where, as_options
+from bandstore.reading.options import Names, Where, as_options
 from bandstore.reading.series import labels, read_grid
-from decomp.checks import Duration, InputError
+from decomp.checks import InputError
 from decomp.signal import forecast_error, surplus_sign
+from decomp.times import Duration, Moment
 
 
 def read(
@@ -123,7 +124,7 @@ def read(
         if role in values
     }
     record = pd.DataFrame({**columns, "valid": laid.valid}, index=laid.index)
-    record.attrs = labels(laid, files, inputs, notes)
+    record.attrs = labels(laid, inputs, notes)
     return record
 
 

@@ -70,7 +70,8 @@ def choose(
     if not roles.keys() & {"actual", "error"}:
         raise InputError(
             f"{source}: found no forecast or error among {quoted(names)}. Name the columns "
-            "with --actual and --forecast, or --error, or give a --forecast-file."
+            "with --actual and --forecast, or --error, or give a --forecast-file. To read an "
+            "actual that has no forecast, name it with --actual."
         )
     taken = {name for found in roles.values() for name in found}
     loads = [n for n in free if n not in taken and subjects(n) == {"load"} and _is_measured(n)]

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bandstore.reading import grid, numbers, pieces, units
-from bandstore.reading.formats.sources import Source
 from bandstore.reading.grid import Grid, Series
 from bandstore.reading.inputs import Input
 from bandstore.reading.options import Options
@@ -22,13 +21,9 @@ from decomp.spelling import spell_count
 UNTIMED_START = 10_957 * DAY  # 1 January 2000
 
 
-def labels(
-    laid: Grid, files: list[Source], inputs: list[Input], notes: list[str]
-) -> dict[str, Any]:
+def labels(laid: Grid, inputs: list[Input], notes: list[str]) -> dict[str, Any]:
     """A record's `attrs`. Synthetic data stays so when it is saved and read again."""
-    synthetic = any(getattr(file, "attrs", {}).get("synthetic") for file in files) or any(
-        set(each.table.sample.get("synthetic", [])) == {"True"} for each in inputs
-    )
+    synthetic = any(set(each.table.sample.get("synthetic", [])) == {"True"} for each in inputs)
     notes = [SYNTHETIC_NOTE] * synthetic + list(dict.fromkeys(notes))
     return {"notes": notes, "synthetic": synthetic, "filled_steps": laid.filled_steps}
 

@@ -29,5 +29,5 @@ def read_soc(*sources: Source, soc: str, **keywords: Any) -> pd.DataFrame:
     if marked or log["soc"].max() > 2:
         notes.append(f'Took "{name}" as a percentage.')
         log["soc"] /= 100
-    log.attrs = labels(laid, files, inputs, notes)
+    log.attrs = labels(laid, inputs, notes)
     return log

@@ -20,7 +20,9 @@ def load_system(path: str | os.PathLike[str], catalog: CatalogLike = None) -> Po
 
 
 def _system(document: dict[str, Any], catalog: Catalog) -> PowerSystem:
-    check_keys(document, ("format_version", "thermal", "storage", "demand_response"))
+    check_keys(
+        document, ("format_version", "peak_load_mw", "thermal", "storage", "demand_response")
+    )
     defaults = {unit.name: unit for unit in PowerSystem().thermal}
 
     def unit(name: str, entry: dict[str, Any]) -> ThermalUnit:
@@ -37,4 +39,5 @@ def _system(document: dict[str, Any], catalog: Catalog) -> PowerSystem:
         thermal=entries(document, "thermal", unit) or list(defaults.values()),
         storage=entries(document, "storage", store),
         demand_response=response,
+        peak_load_mw=document.get("peak_load_mw"),
     )

@@ -40,6 +40,8 @@ def write_report(
     command
         What remakes the report, to be printed in it.
     """
+    if not isinstance(optimum, Optimum):
+        raise InputError("A report is made from the result of optimize.")
     page = render(optimum, sensitivity, command)
     files.write_files({Path(path): page.encode()})
 

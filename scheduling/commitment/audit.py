@@ -72,8 +72,8 @@ def _thermal(unit: ThermalUnit, horizon: Horizon, power_mw: Floats) -> Rules:
     slack, minutes = TOLERANCE / unit.capacity_share, 60 * horizon.step_hours
     on = (output > slack) | unit.must_run | (unit.min_share == 0)
     yield "output limits", (output >= on * unit.min_share - slack) & (output <= 1 + slack)
-    yield "ramp up", np.diff(output) <= unit.ramp_up_per_minute * minutes + slack
-    yield "ramp down", -np.diff(output) <= unit.ramp_down_per_minute * minutes + slack
+    yield "ramp up", np.diff(output) <= unit.ramp_up_share_per_min * minutes + slack
+    yield "ramp down", -np.diff(output) <= unit.ramp_down_share_per_min * minutes + slack
     for flag, start, stop in _stretches(on)[1:-1]:
         least = unit.min_up_hours if flag else unit.min_down_hours
         yield "least up or down time", (stop - start) * horizon.step_hours >= least - 1e-9

@@ -1,8 +1,8 @@
-"""A finished week as text, under a key that stands for all its inputs."""
+"""A finished week as text, under a key that stands for its system, wind and load."""
 
 import hashlib
 import json
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,25 @@ FORMAT_VERSION = 1
 _UNUSED = ("source", "prices", "cycle_curve", "calendar_life_years")
 
 
-def key_of(system: PowerSystem, horizon: Horizon, solver: Solver) -> str:
-    settings = json.dumps(
-        _plain([system, solver, horizon.step_hours, horizon.peak_mw]), sort_keys=True
-    )
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """A week's schedule from an earlier run, and the time that its solver was allowed."""
+
+    table: pd.DataFrame
+    cost_mwh: float
+    bound_mwh: float
+    time_limit_seconds: float
+
+    def finished_for(self, solver: Solver) -> Outcome | None:
+        """The week as it stands, unless this solver could take it further."""
+        outcome = Outcome(self.table, "time_limit", self.cost_mwh, self.bound_mwh, reused=True)
+        outcome = outcome.judged_by(solver)
+        spent = self.time_limit_seconds >= solver.time_limit_seconds
+        return outcome if outcome.status == "optimal" or spent else None
+
+
+def key_of(system: PowerSystem, horizon: Horizon) -> str:
+    settings = json.dumps(_plain([system, horizon.step_hours, horizon.peak_mw]), sort_keys=True)
     powers = np.concatenate((horizon.load_mw, horizon.wind_mw)).astype("<f8")
     digest = hashlib.sha256(settings.encode() + powers.tobytes())
     return f"{horizon.index[0]:%Y-%m-%d}-{digest.hexdigest()[:16]}"
@@ -39,22 +54,26 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str) else float(value)
 
 
-def as_text(outcome: Outcome) -> str:
+def as_text(outcome: Outcome, solver: Solver) -> str:
     assert outcome.table is not None
     return json.dumps(
-        {**vars(outcome), "table": outcome.table.to_dict("list"), "format_version": FORMAT_VERSION}
+        {
+            "format_version": FORMAT_VERSION,
+            "cost_mwh": outcome.cost_mwh,
+            "bound_mwh": outcome.bound_mwh,
+            "time_limit_seconds": solver.time_limit_seconds,
+            "table": outcome.table.to_dict("list"),
+        }
     )
 
 
-def restored(text: str | None, horizon: Horizon, start: pd.DataFrame | None) -> Outcome | None:
-    """A kept week, unless it cannot be read or spills more than the start."""
+def restored(text: str | None, horizon: Horizon) -> Kept | None:
+    """The week in a text, unless it is damaged or of a later format."""
     try:
         stored = json.loads(text or "")
-        if stored.pop("format_version") != FORMAT_VERSION:
-            return None
-        outcome = Outcome(**stored)
-        table = pd.DataFrame(stored["table"], horizon.index)
-    except (ValueError, TypeError, KeyError, AttributeError):
+        table = pd.DataFrame(stored["table"], horizon.index, dtype=float)
+        figures = (float(stored[name]) for name in ("cost_mwh", "bound_mwh", "time_limit_seconds"))
+        known = stored["format_version"] == FORMAT_VERSION and "spill_mw" in table
+        return Kept(table, *figures) if known else None
+    except (ValueError, TypeError, KeyError):
         return None
-    worse = start is not None and table["spill_mw"].sum() > start["spill_mw"].sum() + 1e-6
-    return None if worse else replace(outcome, table=table)

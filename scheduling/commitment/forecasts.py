@@ -1,11 +1,11 @@
 """The days that `stages` runs, each with both forecasts."""
 
-import numpy as np
 import pandas as pd
 
 from decomp.checks import InputError
 from decomp.predictors import predict
 from decomp.spelling import spell_count
+from decomp.times import Moment, between
 
 
 def with_forecasts(record: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -21,14 +21,12 @@ def with_forecasts(record: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 
 def chosen_days(
-    record: pd.DataFrame, start: object, end: object, notes: list[str]
+    record: pd.DataFrame, start: Moment, end: Moment, notes: list[str]
 ) -> dict[str, pd.Series]:
     """The chosen days, less any at the start for which a forecast is still lacking."""
-    times, kept = record.index.tz_localize(None), np.ones(len(record), dtype=bool)
-    for bound, side in ((start, times.__ge__), (end, times.__lt__)):
-        if bound is not None:
-            kept &= side(pd.Timestamp(bound).tz_localize(None))
-    rows = record.loc[kept, ["actual", "forecast", "day_ahead", "load"]]
+    rows = record[["actual", "forecast", "day_ahead", "load"]].iloc[
+        between(record.index, start, end)
+    ]
     known = rows.notna().all(axis=1).to_numpy()
     if known.sum() < 2:
         raise InputError("No day between --start and --end has wind, both forecasts and load.")

@@ -1,13 +1,15 @@
-"""One stretch of time to schedule, and the tools that its constraints share."""
+"""The stretches of time to schedule, and how a record is cut into them."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from decomp.checks import InputError
-from decomp.signal import Floats
+from decomp.checks import InputError, check_count, listed
+from decomp.signal import Floats, as_signal
+from decomp.spelling import spell_duration
 
 
 class Handover(NamedTuple):
@@ -56,10 +58,37 @@ def check_record(record: object) -> pd.DataFrame:
     return record
 
 
-def window(values: Any, steps: int) -> Any:
-    """At each step, the sum of the values over it and the `steps - 1` before."""
-    from scipy import sparse
+WEEKLY_STEP = pd.Timedelta("15min")
 
-    count = values.shape[0]
-    offsets = -np.arange(min(max(steps, 1), count))
-    return sparse.diags(np.ones(len(offsets)), offsets, (count, count)) @ values
+
+def weeks_of(whole: Horizon, weeks: int | Iterable[int] | None) -> dict[int, Horizon]:
+    a_week = 7 * whole.steps_a_day
+    if not (count := len(whole) // a_week):
+        raise InputError("The record is shorter than a week.")
+    found = {}
+    for given in range(1, count + 1) if weeks is None else listed(weeks, "weeks"):
+        if (week := check_count("A week", given)) > count:
+            raise InputError(f"There is no week {week}: the record has {count} whole ones.")
+        rows = slice((week - 1) * a_week, week * a_week)
+        load, wind = whole.load_mw[rows], whole.wind_mw[rows]
+        if not (np.isfinite(wind) & (load > 0)).all():
+            raise InputError(
+                f"Week {week} has a long gap, or a load that is not positive. Choose others "
+                "with --weeks."
+            )
+        found[week] = replace(whole, index=whole.index[rows], load_mw=load, wind_mw=wind)
+    return found
+
+
+def averaged(record: pd.DataFrame, scale: float) -> Horizon:
+    """The whole record, at 15 minutes if its own step divides that. It is NaN in long gaps."""
+    step = as_signal(pd.Series(0.0, record.index)).step
+    together = WEEKLY_STEP // step if not WEEKLY_STEP % step else 1
+    step, count = step * together, len(record) // together
+    if pd.Timedelta(days=1) % step:
+        raise InputError(f"A day must be whole steps, and these are {spell_duration(step)}.")
+    valid = record.get("valid", pd.Series(True, record.index))
+    powers = scale * record[["load", "actual"]].where(valid, axis=0).to_numpy(dtype=float)
+    load, wind = powers[: count * together].reshape(count, together, 2).mean(axis=1).T
+    peak_mw = np.nanmax(load, initial=0)
+    return Horizon(record.index[::together][:count], load, wind, step / pd.Timedelta("1h"), peak_mw)

@@ -6,7 +6,8 @@ These are heuristics. A poor guess costs only time: the audit and the bound judg
 import numpy as np
 import pandas as pd
 
-from decomp.signal import Floats, runs, whole_steps
+from decomp.signal import Floats, runs
+from decomp.times import whole_steps
 from scheduling.commitment.system import DemandResponse, ThermalUnit
 from sizing.equipment.technology import Technology
 

@@ -9,7 +9,7 @@ from decomp.signal import SYNTHETIC_NOTE
 from decomp.spelling import spell_count
 from scheduling.commitment.horizon import Horizon
 from scheduling.commitment.solving import Outcome
-from scheduling.commitment.system import PowerSystem
+from scheduling.commitment.system import PowerSystem, fleet_note
 from sizing.display import as_html
 
 ENERGIES = ["spill_mwh", "loss_mwh", "thermal_mwh"]
@@ -24,16 +24,17 @@ class Schedule:
     weeks
         For each `week`: `spill_mwh`, `loss_mwh` in the stores, `thermal_mwh`, the `status`, the
         `gap`, and `bound_mwh`, below which no schedule spills. A week with no schedule has NaN.
-    dispatch
+    trace
         For each step: its `week`, `load_mw`, `wind_mw`, `spill_mw`, each unit's power, each store's
         power (positive when charging) and state of charge, and `reduction_mw` and `rebound_mw`.
     scenarios
-        The three energies over all weeks, for each `scenario` on the way to this system.
+        For each `scenario` on the way to this system: the energies and `bound_mwh` over all weeks,
+        and the number of `weeks_optimal`.
     """
 
     system: PowerSystem
     weeks: pd.DataFrame
-    dispatch: pd.DataFrame
+    trace: pd.DataFrame
     scenarios: pd.DataFrame
     notes: tuple[str, ...]
 
@@ -65,14 +66,21 @@ def gathered(
         for week, outcome in outcomes.items()
     )
     tables = [x.table.assign(week=week) for week, x in outcomes.items() if x.table is not None]
-    dispatch = pd.concat(tables) if tables else pd.DataFrame({"week": []})
-    rows = [{"scenario": describe(system), **weeks[ENERGIES].sum(skipna=False)}]
+    trace = pd.concat(tables) if tables else pd.DataFrame({"week": []})
+    totals = weeks[[*ENERGIES, "bound_mwh"]].sum(skipna=False)
+    optimal = (weeks["status"] == "optimal").sum()
+    rows = [{"scenario": describe(system), **totals, "weeks_optimal": optimal}]
     if poorer is not None and poorer.weeks["week"].equals(weeks["week"]):
         rows[:0] = poorer.scenarios.to_dict("records")
     scenarios = pd.DataFrame(rows)
-    weeks.attrs = dispatch.attrs = scenarios.attrs = {"synthetic": synthetic}
-    notes = [SYNTHETIC_NOTE] * synthetic + _notes(system, outcomes)
-    return Schedule(system, weeks, dispatch, scenarios, tuple(notes))
+    weeks.attrs = trace.attrs = scenarios.attrs = {"synthetic": synthetic}
+    peak_mw = next(iter(horizons.values())).peak_mw
+    notes = [*[SYNTHETIC_NOTE] * synthetic, fleet_note(system, peak_mw), *_notes(system, outcomes)]
+    if (scenarios["weeks_optimal"][:-1] < len(weeks)).any():
+        notes.append(
+            "A poorer scenario missed the gap in some weeks: read its spill beside its bound."
+        )
+    return Schedule(system, weeks, trace, scenarios, tuple(notes))
 
 
 def describe(system: PowerSystem) -> str:
@@ -103,8 +111,10 @@ def _notes(system: PowerSystem, outcomes: dict[int, Outcome]) -> list[str]:
     if late := sum(outcome.status == "time_limit" for outcome in outcomes.values()):
         notes.append(
             f"The time limit stopped {spell_count(late, 'week')} short of the gap: each is "
-            "the best schedule found."
+            "the best schedule found. A longer --time-limit may find less spill."
         )
+    if reused := sum(outcome.reused for outcome in outcomes.values()):
+        notes.append(f"Took {spell_count(reused, 'week')} from an earlier run.")
     if system.storage:
         notes.append(
             "Least spill rewards a store's losses: read loss_mwh and thermal_mwh beside it."

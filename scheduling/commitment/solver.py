@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from decomp.checks import check_number, check_text, unknown
+from decomp.checks import check_kind, check_number, check_text, unknown
 from sizing import solvers
 
 SMALL_MWH = 100.0
@@ -29,11 +29,15 @@ class Solver:
         check_number("time_limit_seconds", self.time_limit_seconds, above=0)
 
 
-def check_installed(solver: Solver) -> None:
+def as_solver(solver: Solver | None) -> Solver:
+    """The solver, or the default one, if it is installed."""
     from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 
+    check_kind("solver", solver, Solver)
+    solver = solver or Solver()
     if solver.name not in INSTALLED_MI_SOLVERS:
         raise unknown("or uninstalled solver", solver.name, INSTALLED_MI_SOLVERS)
+    return solver
 
 
 def run_solver(solver: Solver, problem: Any, seconds: float, gap: float) -> str:

@@ -37,10 +37,14 @@ class Outcome:
     cost_mwh: float = math.nan
     bound_mwh: float = math.nan
     note: str = ""
+    reused: bool = False  # from an earlier run
 
     @property
     def gap(self) -> float:
         return max(self.cost_mwh - self.bound_mwh, 0) / max(self.cost_mwh, SMALL_MWH)
+
+    def judged_by(self, solver: Solver) -> "Outcome":
+        return replace(self, status="optimal") if self.gap <= solver.gap + 1e-6 else self
 
 
 def solve(
@@ -79,7 +83,7 @@ def solve(
                 best = replace(best, bound_mwh=max(bound, _proven_bound(model, status, solver)))
         elif not held and status != "user_limit" and best.table is None:
             return _failure(system, horizon, solver, status, elastic)
-    return replace(best, status="optimal") if best.gap <= solver.gap + 1e-6 else best
+    return best.judged_by(solver)
 
 
 def _better(

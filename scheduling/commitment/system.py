@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from decomp.checks import InputError, check_count, check_flag, check_number, check_text
+from decomp.checks import InputError, check_count, check_flag, check_kind, check_number, check_text
 from sizing.equipment.catalog import load_catalog
 from sizing.equipment.technology import Technology
 
@@ -16,8 +16,8 @@ class ThermalUnit:
     Parameters
     ----------
     capacity_share
-        Of the record's peak load. The other shares are of this capacity.
-    ramp_up_per_minute, ramp_down_per_minute
+        Of the system's peak load. The other shares are of this capacity.
+    ramp_up_share_per_min, ramp_down_share_per_min
         They also hold at a start or a stop, so a unit that cannot cross its least output in one
         step stays on, or off.
     min_capacity_factor, max_capacity_factor
@@ -27,8 +27,8 @@ class ThermalUnit:
     name: str
     capacity_share: float
     min_share: float = 0.0
-    ramp_up_per_minute: float = math.inf
-    ramp_down_per_minute: float = math.inf
+    ramp_up_share_per_min: float = math.inf
+    ramp_down_share_per_min: float = math.inf
     min_up_hours: float = 0.0
     min_down_hours: float = 0.0
     min_capacity_factor: float = 0.0
@@ -46,8 +46,9 @@ class ThermalUnit:
             at_least=self.min_capacity_factor,
             at_most=1,
         )
-        for name in ("ramp_up_per_minute", "ramp_down_per_minute"):
-            check_number(name, getattr(self, name), above=0, unlimited=True)
+        for name in ("ramp_up_share_per_min", "ramp_down_share_per_min"):
+            if (ramp := getattr(self, name)) != math.inf:
+                check_number(f"{name} (0.08 for 8 % of capacity)", ramp, above=0, at_most=1)
         for name in ("min_up_hours", "min_down_hours"):
             check_number(name, getattr(self, name), at_least=0)
         check_flag("must_run", self.must_run)
@@ -114,8 +115,11 @@ class DemandResponse:
     def __post_init__(self) -> None:
         check_number("min_share", self.min_share, above=0)
         check_number(
-            "Demand response's max_share", self.max_share, at_least=self.min_share, at_most=1
+            "Demand response's max_share, like its min_share,",
+            self.max_share,
+            at_least=self.min_share,
         )
+        check_number("Demand response's max_share", self.max_share, at_most=1)
         for name in ("response_minutes", "min_hours", "rebound_hours", "rebound_ratio"):
             check_number(name, getattr(self, name), above=0)
         check_number("max_hours", self.max_hours, at_least=self.min_hours)
@@ -130,8 +134,8 @@ def _gas(capacity_share: float) -> ThermalUnit:
         name="gas",
         capacity_share=capacity_share,
         min_share=0.2,
-        ramp_up_per_minute=0.08,
-        ramp_down_per_minute=0.08,
+        ramp_up_share_per_min=0.08,
+        ramp_down_share_per_min=0.08,
         min_up_hours=2,
         min_down_hours=2,
     )
@@ -142,8 +146,8 @@ TABLE_3_1 = (
         name="nuclear",
         capacity_share=0.2,
         min_share=0.8,
-        ramp_up_per_minute=0.2 / 360,
-        ramp_down_per_minute=0.2 / 60,
+        ramp_up_share_per_min=0.2 / 360,
+        ramp_down_share_per_min=0.2 / 60,
         min_capacity_factor=0.75,
         must_run=True,
     ),
@@ -151,8 +155,8 @@ TABLE_3_1 = (
         name="coal",
         capacity_share=0.42,
         min_share=0.3,
-        ramp_up_per_minute=0.015,
-        ramp_down_per_minute=0.015,
+        ramp_up_share_per_min=0.015,
+        ramp_down_share_per_min=0.015,
         min_up_hours=12,
         min_down_hours=12,
         min_capacity_factor=0.45,
@@ -170,13 +174,23 @@ _RESERVED = ("load", "wind", "spill", "reduction", "rebound", "shortage", "exces
 
 @dataclass(frozen=True, kw_only=True)
 class PowerSystem:
-    """One bus. By default the dissertation's mix for 2040, with no storage or demand response."""
+    """One bus. By default the dissertation's mix for 2040, with no storage or demand response.
+
+    Parameters
+    ----------
+    peak_load_mw
+        What thermal capacities are shares of. By default the record's peak load.
+    """
 
     thermal: Sequence[ThermalUnit] = TABLE_3_1
     storage: Sequence[Store] = ()
     demand_response: DemandResponse | None = None
+    peak_load_mw: float | None = None
 
     def __post_init__(self) -> None:
+        check_kind("demand_response", self.demand_response, DemandResponse)
+        if self.peak_load_mw is not None:
+            check_number("peak_load_mw", self.peak_load_mw, above=0)
         for name, kind in (("thermal", ThermalUnit), ("storage", Store)):
             parts = getattr(self, name)
             if not isinstance(parts, list | tuple) or not all(isinstance(x, kind) for x in parts):
@@ -190,3 +204,14 @@ class PowerSystem:
 
 
 CHAPTER_5 = PowerSystem(thermal=TABLE_5_1, storage=[Store("nas"), Store("caes")])
+
+
+def as_system(system: PowerSystem | None, default: PowerSystem) -> PowerSystem:
+    check_kind("system", system, PowerSystem, "Read a file with load_system.")
+    return system or default
+
+
+def fleet_note(system: PowerSystem, peak_mw: float) -> str:
+    """The thermal capacities in MW, which the user has seen only as shares."""
+    units = ", ".join(f"{x.name} {x.capacity_share * peak_mw:,.5g} MW" for x in system.thermal)
+    return f"For a peak load of {peak_mw:,.5g} MW, the thermal units are: {units or 'none'}."

@@ -5,9 +5,10 @@ from typing import Any
 
 import cvxpy as cp
 
-from decomp.signal import whole_steps
-from scheduling.commitment.horizon import Horizon, window
+from decomp.times import whole_steps
+from scheduling.commitment.horizon import Horizon
 from scheduling.commitment.system import ThermalUnit
+from sizing.linear import window
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Running:
 
 def ramps_a_step(unit: ThermalUnit, horizon: Horizon) -> tuple[float, float]:
     minutes = 60 * horizon.step_hours
-    return unit.ramp_up_per_minute * minutes, unit.ramp_down_per_minute * minutes
+    return unit.ramp_up_share_per_min * minutes, unit.ramp_down_share_per_min * minutes
 
 
 def can_be_off(unit: ThermalUnit, horizon: Horizon) -> bool:

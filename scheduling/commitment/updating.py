@@ -9,11 +9,13 @@ import pandas as pd
 from decomp.bands import FilterBank, as_bank, foresight_notes
 from decomp.checks import InputError
 from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, as_signal
+from decomp.spelling import spell_count
+from decomp.times import Moment
 from scheduling.commitment.forecasts import chosen_days, with_forecasts
 from scheduling.commitment.horizon import Handover, Horizon, check_record
-from scheduling.commitment.solver import Solver, check_installed
+from scheduling.commitment.solver import Solver, as_solver
 from scheduling.commitment.solving import Outcome, solve
-from scheduling.commitment.system import CHAPTER_5, PowerSystem, Store
+from scheduling.commitment.system import CHAPTER_5, PowerSystem, Store, as_system, fleet_note
 from sizing.control.cascade import Cascade, band_inputs
 from sizing.control.meters import Trace, blank_meters
 from sizing.control.plant import Site
@@ -21,6 +23,7 @@ from sizing.designs import one_design, sizes_of
 from sizing.display import as_html
 from sizing.parallel import Workers, run_parts, stop_if_cancelled
 
+STATUSES = ("optimal", "time_limit", "unbalanced")  # from best to worst
 CASES = ("no_storage", "not_updated", "updated", "perfect_forecast")
 
 
@@ -32,7 +35,8 @@ class Stages:
     ----------
     cases
         For each case: `spill_mwh`, `backup_mwh`, `generator_mwh` (the slow bands), `thermal_mwh`,
-        and the worst `status` and `gap` of its daily plans.
+        and the worst `status` and `gap` of its daily plans. A plan is `unbalanced` if it misses the
+        load.
     traces
         For each case and step. `wind_mw` plus `thermal_mw` less `load_mw` is the sum of
         `generator_mw`, `bulk_mw`, `fast_mw` and `residual_mw`.
@@ -63,8 +67,8 @@ def stages(
     system: PowerSystem | None = None,
     *,
     method: str | FilterBank = "haar",
-    start: pd.Timestamp | str | None = None,
-    end: pd.Timestamp | str | None = None,
+    start: Moment = None,
+    end: Moment = None,
     solver: Solver | None = None,
     workers: Workers = None,
 ) -> Stages:
@@ -84,12 +88,12 @@ def stages(
         The days to run; `end` is exclusive. The rest of the record still gives the peak load and
         the predictors' history.
     """
-    system = system or CHAPTER_5
-    if len(system.storage) > 2 or system.demand_response:
-        raise InputError("stages takes at most two stores, and no demand response.")
+    system, bank, solver = as_system(system, CHAPTER_5), as_bank(method), as_solver(solver)
+    if system.demand_response:
+        raise InputError("stages takes no demand response. Leave it out of the system.")
+    if len(system.storage) > 2:
+        raise InputError(f"stages takes at most two stores, not {len(system.storage)}.")
     fast, bulk, *_ = *system.storage, *(replace(x, units=0) for x in CHAPTER_5.storage)
-    bank, solver = as_bank(method), solver or Solver()
-    check_installed(solver)
     whole, notes = with_forecasts(check_record(record))
     signals = {
         name: as_signal(x, name=name) for name, x in chosen_days(whole, start, end, notes).items()
@@ -102,34 +106,48 @@ def stages(
         for news in (hour_ahead - day_ahead, actual - hour_ahead)
     )
     setting = _Setting(
-        system,
-        {"fast": fast, "bulk": bulk},
-        solver,
-        whole["load"].max(),
-        signals["load"],
-        actual,
-        day_ahead,
-        (first, second),
+        system=system,
+        stores={"fast": fast, "bulk": bulk},
+        solver=solver,
+        peak_mw=system.peak_load_mw or whole["load"].max(),
+        load=signals["load"],
+        actual=actual,
+        day_ahead=day_ahead,
+        updates=(first, second),
     )
-
     results = run_parts(_run_case, setting, CASES, workers, "Planning days")
-    traces = {case: trace for case, (trace, _) in zip(CASES, results, strict=True)}
+    traces, plans = (dict(zip(CASES, found, strict=True)) for found in zip(*results, strict=True))
     hours, synthetic = signals["load"].step_hours, bool(record.attrs.get("synthetic"))
     cases = pd.DataFrame(
-        [{**_energies(trace, hours), **plans} for trace, plans in results],
-        pd.Index(CASES, name="case"),
+        [_summary(traces[case], plans[case], hours) for case in CASES], pd.Index(CASES, name="case")
     )
     for table in (cases, *traces.values()):
         table.attrs = {"synthetic": synthetic, "method": bank.name, "foresight": bank.foresight}
-    if (cases["status"] != "optimal").any():
-        notes.append(
-            "The time limit stopped a day's plan short of the gap: the best found was used."
-        )
-    notes += foresight_notes(bank.name, bank.foresight)
+    notes += [*_notes(setting, plans), *foresight_notes(bank.name, bank.foresight)]
     return Stages(cases, traces, (*[SYNTHETIC_NOTE] * synthetic, *notes))
 
 
-def _run_case(setting: _Setting, case: str) -> tuple[pd.DataFrame, dict[str, object]]:
+def _notes(setting: _Setting, plans: dict[str, list[Outcome]]) -> list[str]:
+    roles = (
+        f"the {place} store is {store.units:g} {store.name}"
+        if store.units
+        else f"there is no {place} store"
+        for place, store in setting.stores.items()
+    )
+    notes = [fleet_note(setting.system, setting.peak_mw), f"In the updates, {' and '.join(roles)}."]
+    if any(plan.status == "time_limit" for days in plans.values() for plan in days):
+        notes.append(
+            "The time limit stopped a day's plan short of the gap: the best found was used."
+        )
+    if missed := max(sum(plan.status == "unbalanced" for plan in days) for days in plans.values()):
+        notes.append(
+            f"On up to {spell_count(missed, 'day')}, no plan was found that just meets the load. "
+            "What the nearest misses by counts as spill or back-up."
+        )
+    return notes
+
+
+def _run_case(setting: _Setting, case: str) -> tuple[pd.DataFrame, list[Outcome]]:
     """One case, day after day, each starting as the stores ended the day before."""
     load, stores = setting.load, setting.stores
     if case == "no_storage":
@@ -171,10 +189,10 @@ def _run_case(setting: _Setting, case: str) -> tuple[pd.DataFrame, dict[str, obj
         }
         days.append(pd.DataFrame(columns, horizon.index))
         plans.append(plan)
-    trace, worst = pd.concat(days), max(plans, key=lambda plan: plan.gap)
+    trace = pd.concat(days)
     surplus = trace["wind_mw"] + trace["thermal_mw"] - trace["load_mw"]
     trace["residual_mw"] = surplus - trace[["generator_mw", "bulk_mw", "fast_mw"]].sum(axis=1)
-    return trace, {"status": worst.status, "gap": worst.gap}
+    return trace, plans
 
 
 def _plan(system: PowerSystem, horizon: Horizon, solver: Solver) -> tuple[pd.DataFrame, Outcome]:
@@ -182,7 +200,8 @@ def _plan(system: PowerSystem, horizon: Horizon, solver: Solver) -> tuple[pd.Dat
     for elastic in (False, True):
         outcome = solve(system, horizon, solver, elastic=elastic)
         if outcome.table is not None:
-            return outcome.table, outcome
+            missed = elastic and outcome.table[["shortage_mw", "excess_mw"]].max().max() > 1e-4
+            return outcome.table, replace(outcome, status="unbalanced") if missed else outcome
     raise InputError(f"The day of {horizon.index[0]} has no plan. {outcome.note}")
 
 
@@ -215,10 +234,12 @@ def _follow(
     return trace
 
 
-def _energies(trace: pd.DataFrame, hours: float) -> dict[str, float]:
+def _summary(trace: pd.DataFrame, plans: list[Outcome], hours: float) -> dict[str, object]:
     return {
         "spill_mwh": trace["residual_mw"].clip(lower=0).sum() * hours,
         "backup_mwh": trace["residual_mw"].clip(upper=0).abs().sum() * hours,
         "generator_mwh": trace["generator_mw"].abs().sum() * hours,
         "thermal_mwh": trace["thermal_mw"].sum() * hours,
+        "status": max((plan.status for plan in plans), key=STATUSES.index),
+        "gap": max(plan.gap for plan in plans),
     }

@@ -3,21 +3,16 @@
 from collections.abc import Iterable, MutableMapping
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from decomp.checks import InputError, check_count, check_number, listed
-from decomp.signal import as_signal
-from decomp.spelling import spell_duration
+from decomp.checks import InputError, check_number
 from scheduling.commitment.checkpoints import as_text, key_of, restored
-from scheduling.commitment.horizon import Horizon, check_record
+from scheduling.commitment.horizon import Horizon, averaged, check_record, weeks_of
 from scheduling.commitment.schedules import Schedule, describe, gathered
-from scheduling.commitment.solver import Solver, check_installed
+from scheduling.commitment.solver import Solver, as_solver
 from scheduling.commitment.solving import Outcome, solve
-from scheduling.commitment.system import PowerSystem
+from scheduling.commitment.system import PowerSystem, as_system
 from sizing.parallel import Workers, run_parts
-
-STEP = pd.Timedelta("15min")
 
 
 def schedule(
@@ -47,11 +42,16 @@ def schedule(
         response are added one at a time, each starting from the schedule before.
     checkpoints
         Such as a dictionary or a `shelve`. Finished weeks are put here as text, under keys that
-        stand for all their inputs, and are not solved again.
+        stand for the system, wind and load. One is solved again only if it missed the gap and
+        the solver now has more time.
     """
-    system, solver = system or PowerSystem(), solver or Solver()
-    check_installed(solver)
-    horizons = _horizons(check_record(record), check_number("scale", scale, above=0), weeks)
+    system, solver = as_system(system, PowerSystem()), as_solver(solver)
+    if not isinstance(start_from, Schedule | None):
+        raise InputError("start_from takes the result of an earlier schedule.")
+    if not isinstance(checkpoints, MutableMapping | None):
+        raise InputError("checkpoints takes a mapping, such as shelve.open(path).")
+    whole = averaged(check_record(record), check_number("scale", scale, above=0))
+    horizons = weeks_of(replace(whole, peak_mw=system.peak_load_mw or whole.peak_mw), weeks)
     kept, synthetic = (
         {} if checkpoints is None else checkpoints,
         bool(record.attrs.get("synthetic")),
@@ -69,7 +69,7 @@ def schedule(
 def _poorer_systems(system: PowerSystem) -> list[PowerSystem]:
     """From thermal units alone, up to the system less its last part."""
     parts = len(system.storage) + bool(system.demand_response)
-    return [PowerSystem(thermal=system.thermal, storage=system.storage[:n]) for n in range(parts)]
+    return [replace(system, storage=system.storage[:n], demand_response=None) for n in range(parts)]
 
 
 def _solve_weeks(
@@ -82,57 +82,28 @@ def _solve_weeks(
 ) -> dict[int, Outcome]:
     outcomes, unsolved, parts = {}, [], []
     for week, horizon in horizons.items():
-        key, start = key_of(system, horizon, solver), _start(poorer, week, system, horizon)
-        if outcome := restored(kept.get(key), horizon, start):
-            outcomes[week] = outcome
-        else:
-            unsolved.append((week, key))
-            parts.append((horizon, start))
+        key, start = key_of(system, horizon), _start(poorer, week, system, horizon)
+        before = restored(kept.get(key), horizon)
+        if before and not _spills_more(before.table, start):
+            if finished := before.finished_for(solver):
+                outcomes[week] = finished
+                continue
+            start = before.table
+        unsolved.append((week, key))
+        parts.append((horizon, start))
 
     def keep(position: int, outcome: Outcome) -> None:
         week, key = unsolved[position]
         outcomes[week] = outcome
         if outcome.table is not None:
-            kept[key] = as_text(outcome)
+            kept[key] = as_text(outcome, solver)
 
     run_parts(_solve_week, (system, solver), parts, workers, f"Weeks: {describe(system)}", keep)
     return {week: outcomes[week] for week in horizons}
 
 
-def _horizons(
-    record: pd.DataFrame, scale: float, weeks: int | Iterable[int] | None
-) -> dict[int, Horizon]:
-    whole = _averaged(record, scale)
-    a_week = 7 * whole.steps_a_day
-    if not (count := len(whole) // a_week):
-        raise InputError("The record is shorter than a week.")
-    found = {}
-    for given in range(1, count + 1) if weeks is None else listed(weeks, "weeks"):
-        if (week := check_count("A week", given)) > count:
-            raise InputError(f"There is no week {week}: the record has {count} whole ones.")
-        rows = slice((week - 1) * a_week, week * a_week)
-        load, wind = whole.load_mw[rows], whole.wind_mw[rows]
-        if not (np.isfinite(wind) & (load > 0)).all():
-            raise InputError(
-                f"Week {week} has a long gap, or a load that is not positive. Choose others "
-                "with --weeks."
-            )
-        found[week] = replace(whole, index=whole.index[rows], load_mw=load, wind_mw=wind)
-    return found
-
-
-def _averaged(record: pd.DataFrame, scale: float) -> Horizon:
-    """The whole record, at 15 minutes if its own step divides that. It is NaN in long gaps."""
-    step = as_signal(pd.Series(0.0, record.index)).step
-    together = STEP // step if not STEP % step else 1
-    step, count = step * together, len(record) // together
-    if pd.Timedelta(days=1) % step:
-        raise InputError(f"A day must be whole steps, and these are {spell_duration(step)}.")
-    valid = record.get("valid", pd.Series(True, record.index))
-    powers = scale * record[["load", "actual"]].where(valid, axis=0).to_numpy(dtype=float)
-    load, wind = powers[: count * together].reshape(count, together, 2).mean(axis=1).T
-    peak_mw = np.nanmax(load, initial=0)
-    return Horizon(record.index[::together][:count], load, wind, step / pd.Timedelta("1h"), peak_mw)
+def _spills_more(table: pd.DataFrame, other: pd.DataFrame | None) -> bool:
+    return other is not None and table["spill_mw"].sum() > other["spill_mw"].sum() + 1e-6
 
 
 def _solve_week(
@@ -147,7 +118,7 @@ def _start(
     """A poorer system's week, as a schedule of this one. The audit decides whether it is."""
     if poorer is None:
         return None
-    table = poorer.dispatch[poorer.dispatch["week"] == week]
+    table = poorer.trace[poorer.trace["week"] == week]
     # To pandas 2, `equals` is false for the same times in two units.
     if table.index.tolist() != horizon.index.tolist():
         return None

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from decomp.checks import check_count, check_number, listed
+from decomp.checks import check_count, check_kind, check_number, listed
 from decomp.signal import Floats
 from scheduling.markets.delivery import inside_errors, lost_load
 from scheduling.markets.market import Market
@@ -51,6 +51,7 @@ def dispatch(market: Market, deficit_mwh: float, *, runs: int = 5000, seed: int 
     >>> dispatch(market, 0.4).thresholds["optimal"].round(3).tolist()
     [0.563]
     """
+    check_kind("market", market, Market)
     deficit, runs = check_number("deficit_mwh", deficit_mwh), check_count("runs", runs, at_least=2)
     planning, scoring = np.random.default_rng(check_count("seed", seed, at_least=0)).spawn(2)
     margins = {

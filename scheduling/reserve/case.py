@@ -7,8 +7,9 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
-from decomp.checks import Duration, InputError, check_keys, check_number
+from decomp.checks import InputError, check_keys, check_number
 from decomp.signal import Floats, Signal, SignalLike, as_signal
+from decomp.times import Duration
 from sizing.equipment.catalog import CatalogLike, load_catalog
 from sizing.equipment.technology import Technology
 

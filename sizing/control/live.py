@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decomp.checks import Duration, InputError, check_duration, check_number
+from decomp.checks import InputError, check_number
+from decomp.times import Duration, check_duration
 from sizing.control.feedback import LOOP_STATE, Feedback, FeedbackPlant
 from sizing.control.meters import blank_meters
 from sizing.control.methods import as_method

@@ -13,7 +13,7 @@ from sizing.control.methods import Method
 from sizing.decision.conclusion import Optimum, conclude
 from sizing.decision.continuous import band_edges, free_ratings
 from sizing.decision.search import Search, allowed_units
-from sizing.decision.targets import Targets
+from sizing.decision.targets import Targets, as_targets
 from sizing.decision.uncertainty import RESAMPLES
 from sizing.decision.whole_units import whole_units
 from sizing.designs import PLACES, RATINGS, Units
@@ -69,7 +69,7 @@ def optimize(
     for choice in product(listed(fast, "fast"), listed(bulk, "bulk"), listed(method, "method")):
         study = as_study(error, *choice, **settings)
         study.check_priced()
-        search = Search(study, targets or Targets(), allowed, workers)
+        search = Search(study, as_targets(targets), allowed, workers)
         whole_units(search)
         if continuous and search.best["annual_cost"] + search.best["shortfall"] > 0:
             free_ratings(search, seed)

@@ -11,7 +11,7 @@ from decomp.signal import SignalLike
 from sizing.control.methods import Method
 from sizing.decision.factors import factors_of
 from sizing.decision.search import Search, allowed_units
-from sizing.decision.targets import Targets
+from sizing.decision.targets import Targets, as_targets
 from sizing.decision.whole_units import whole_units
 from sizing.designs import UNITS, design_of
 from sizing.equipment.technology import Technology
@@ -52,7 +52,7 @@ def sensitivity(
         `high_value`; the metric at each (`base`, `low`, `high`); and the cheapest whole-unit
         design at each end (`low_fast_units` and so on), to show whether the choice would change.
     """
-    study, targets = as_study(error, fast, bulk, method, **settings), targets or Targets()
+    study, targets = as_study(error, fast, bulk, method, **settings), as_targets(targets)
     study.check_priced()
     known = factors_of(study)
     ranges = _ranges(factors, {name: (f.low, f.high) for name, f in known.items()})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from decomp.checks import check_number
+from decomp.checks import check_kind, check_number
 from decomp.signal import Floats
 
 
@@ -56,6 +56,11 @@ class Targets:
             excess = (metrics[name].to_numpy() - limit) * (1 if name.startswith("max") else -1)
             total += np.where(excess > 1e-9, excess, 0) / (limit or 1)
         return total
+
+
+def as_targets(targets: Targets | None) -> Targets:
+    check_kind("targets", targets, Targets)
+    return targets or Targets()
 
 
 def ranking(rows: pd.DataFrame, shortfall: Floats) -> np.ndarray:

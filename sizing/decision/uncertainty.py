@@ -9,7 +9,7 @@ import pandas as pd
 from decomp.checks import InputError, check_count, check_number
 from decomp.signal import Signal, SignalLike
 from sizing.control.methods import Method
-from sizing.decision.targets import Targets, ranking
+from sizing.decision.targets import Targets, as_targets, ranking
 from sizing.designs import DesignsLike, rate
 from sizing.equipment.technology import Technology
 from sizing.parallel import Workers, run_parts
@@ -57,7 +57,7 @@ def bootstrap(
         life; `win_share`, the share of resamples in which it is the cheapest that meets the
         targets; and `target_share`, the share in which it meets them.
     """
-    study, targets = as_study(error, fast, bulk, method, **settings), targets or Targets()
+    study, targets = as_study(error, fast, bulk, method, **settings), as_targets(targets)
     study.check_priced()
     rated = rate(designs, study.fast, study.bulk)
     return intervals(study, rated, targets, resamples, seed, workers, block_days, level)

@@ -9,7 +9,7 @@ import pandas as pd
 from decomp.checks import InputError
 from decomp.signal import Signal, SignalLike, as_signal
 from sizing.control.methods import Method
-from sizing.decision.targets import Targets, ranking
+from sizing.decision.targets import Targets, as_targets, ranking
 from sizing.designs import DesignsLike, rate
 from sizing.equipment.technology import Technology
 from sizing.parallel import Workers, run_parts
@@ -56,7 +56,7 @@ def cross_validate(
     studies = {name: as_study(x, fast, bulk, method, **settings) for name, x in records.items()}
     first, *_ = studies.values()
     first.check_priced()
-    return hold_out(studies, rate(designs, first.fast, first.bulk), targets or Targets(), workers)
+    return hold_out(studies, rate(designs, first.fast, first.bulk), as_targets(targets), workers)
 
 
 def hold_out(

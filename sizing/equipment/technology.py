@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from decomp.checks import InputError, check_number, check_text
-from decomp.signal import whole_steps
+from decomp.checks import InputError, check_kind, check_number, check_text
+from decomp.times import whole_steps
 from lifecycle.curve import CycleCurve
 
 
@@ -109,9 +109,8 @@ class Technology:
             raise InputError(
                 f"soc_min ({self.soc_min:g}) must be below soc_max ({self.soc_max:g})."
             )
-        for name, kind in (("cycle_curve", CycleCurve), ("prices", Prices)):
-            if not isinstance(getattr(self, name), kind | None):
-                raise InputError(f"{name} must be a {kind.__name__}, not {getattr(self, name)!r}.")
+        check_kind("cycle_curve", self.cycle_curve, CycleCurve)
+        check_kind("prices", self.prices, Prices)
 
     @property
     def round_trip(self) -> float:

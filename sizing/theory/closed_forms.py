@@ -53,13 +53,13 @@ class ClosedForm:
         return float(self.error.cdf(-self.system.generation_capacity_mw)) * self._ratio
 
     @property
-    def curtailment_mw(self) -> float:
+    def mean_spill_mw(self) -> float:
         return self.error.scale_mw / 2 * self._ratio * self._decay(self.system.storage_mw)
 
     @property
     def mean_abs_residual_mw(self) -> float:
         """The mean magnitude of what the store leaves, before generators act."""
-        return self.error.scale_mw / 2 * self._ratio + self.curtailment_mw
+        return self.error.scale_mw / 2 * self._ratio + self.mean_spill_mw
 
     def stored_cdf(self, energy_mwh: float) -> float:
         """The probability that the store holds at most this."""

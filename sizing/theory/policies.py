@@ -14,7 +14,7 @@ from sizing.control.store import LANES, Lanes, clip, follow, ideal_stores, lanes
 from sizing.theory.system import Errors, System, distribution
 
 Policy = str | tuple[float, float]
-_FIGURES = ("mean_generation_mw", "curtailment_mw", "mean_abs_residual_mw", "loss_of_load_share")
+_FIGURES = ("mean_generation_mw", "mean_spill_mw", "mean_abs_residual_mw", "loss_of_load_share")
 
 
 def simulate(
@@ -35,7 +35,7 @@ def simulate(
 
     Returns
     -------
-    mean_generation_mw, curtailment_mw, mean_abs_residual_mw
+    mean_generation_mw, mean_spill_mw, mean_abs_residual_mw
         Means over the steps. The residual is what the store leaves, before generators act.
     loss_of_load_probability
         The mean chance that the next error exceeds generators and store together. It comes from
@@ -133,7 +133,7 @@ def _two_threshold(
             wish = power_to_reach(store, lane, clip(store.soc[lane], low, high))
             short = follow(store, lane, clip(wish, error, error + capacity_mw)) - error
             sums.mean_generation_mw[lane] += clip(short, 0.0, capacity_mw)
-            sums.curtailment_mw[lane] += clip(-short, 0.0, np.inf)
+            sums.mean_spill_mw[lane] += clip(-short, 0.0, np.inf)
             sums.mean_abs_residual_mw[lane] += abs(short)
             sums.loss_of_load_share[lane] += 1.0 if short > capacity_mw + 1e-6 else 0.0
         for lane in range(live):

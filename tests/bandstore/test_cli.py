@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -26,7 +28,8 @@ def test_inspect_tells_of_the_record_and_its_repairs(cli, write):
         {"max_mw": 3, "min_mw": -1, "mean_mw": 1, "std_mw": (8 / 3) ** 0.5}
     )
     assert "Filled 1 missing step" in result.err
-    assert "3 steps of 10 min" in cli("inspect", path).out
+    assert "3 steps of 10 min" in (table := cli("inspect", path).out)
+    assert f"{(8 / 3) ** 0.5:.2f}" in table
 
 
 def test_with_no_file_the_synthetic_record_is_used_and_labelled_everywhere(cli, tmp_path):
@@ -89,6 +92,19 @@ def test_life_reads_shares_and_percentages(cli, write, name, full):
     path = write(f"{name}\n0\n{full}\n0\n")
     assert cli("life", path, "--step", "1D", "--json").data["cycle_life_years"] == pytest.approx(
         3 / 365 * 2500
+    )
+
+
+def test_setting_that_no_chosen_method_has_gets_a_note(cli, month_file):
+    flags = [month_file, "--generator-ramp", 1, "--end", "2030-01-03"]
+    assert "generator_ramp_mw_per_min is ignored" in cli("simulate", *flags).err
+    assert "ignored" not in cli("size", *flags).err
+
+
+def test_absent_store_shows_no_life(cli, month_file):
+    assert re.search(
+        r"\nservice life.* -\s*\n",
+        cli("simulate", month_file, "--fast-units", 0).out.replace("\n ", "\n"),
     )
 
 

@@ -128,3 +128,9 @@ def test_synthetic_record_follows_its_seed():
     first, again, other = (bs.synthetic_record(3, seed) for seed in (5, 5, 6))
     assert first.equals(again)
     assert not first.equals(other)
+
+
+@pytest.mark.parametrize(("wavelet", "warned"), [("db4", False), ("rbio3.1", True), ("dmey", True)])
+def test_wavelet_that_is_not_orthogonal_gets_a_note(wavelet, warned):
+    bands = bs.split(np.ones(600), bs.Haar(wavelet=wavelet, intra_day_hours=2), step="30min")
+    assert ("not orthogonal" in bands.attrs["notes"][-1]) == warned

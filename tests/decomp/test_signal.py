@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import bandstore as bs
-from decomp.checks import check_duration
 from decomp.signal import as_signal
 
 TIMES = pd.date_range("2024-01-01", periods=4, freq="5min")
@@ -51,6 +50,12 @@ def test_a_zoned_index_is_regular_across_a_clock_change():
     assert as_signal(pd.Series(0.0, index)).step_hours == 1
 
 
-@pytest.mark.parametrize(("text", "minutes"), [("1H", 60), ("h", 60), ("2d", 2880), ("15 Min", 15)])
-def test_durations_are_read_in_any_letter_case(text, minutes):
-    assert check_duration("step", text) == pd.Timedelta(minutes=minutes)
+@pytest.mark.parametrize(
+    "convert", [pd.DatetimeIndex.to_period, lambda times: times.astype("timestamp[ns][pyarrow]")]
+)
+def test_periods_and_arrow_times_give_their_step(convert):
+    pytest.importorskip("pyarrow")
+    series = pd.Series(1.0, convert(TIMES))
+    assert as_signal(series).step_minutes == 5
+    with pytest.raises(bs.InputError, match="steps of 5 min"):
+        as_signal(series, "1h")

@@ -60,12 +60,19 @@ CASES = {
     "ramp down": (
         thermal,
         "ramp_limits",
-        unit(ramp_down_per_minute=0.005),
+        unit(ramp_down_share_per_min=0.005),
         horizon([0, 100]),
         70,
         0,
     ),
-    "ramp up": (thermal, "ramp_limits", unit(ramp_up_per_minute=0.005), horizon([100, 0]), 70, 0),
+    "ramp up": (
+        thermal,
+        "ramp_limits",
+        unit(ramp_up_share_per_min=0.005),
+        horizon([100, 0]),
+        70,
+        0,
+    ),
     # Started for the calm hour, it runs one more at 40.
     "least up time": (
         thermal,
@@ -244,7 +251,10 @@ def test_week_rebound_can_draw_on_another_events_cut_unless_it_is_exact():
 
 def test_unit_that_cannot_ramp_across_its_least_output_stays_on():
     coal = unit(
-        min_share=0.4, ramp_up_per_minute=0.005, ramp_down_per_minute=0.005, min_capacity_factor=0.1
+        min_share=0.4,
+        ramp_up_share_per_min=0.005,
+        ramp_down_share_per_min=0.005,
+        min_capacity_factor=0.1,
     )
     assert solve(coal, horizon([60, 100, 100]), EXACT).cost_mwh == pytest.approx(80)
 

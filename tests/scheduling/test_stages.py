@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,6 +74,18 @@ def test_hand_worked_updates_add_each_stages_news_to_the_plan():
     np.testing.assert_allclose(updated, [[8, 0, 0], [20, 5, 5], [-20, -5, -5]], atol=1e-6)
 
 
+def test_fleet_that_cannot_meet_the_load_is_not_called_optimal():
+    times = pd.date_range("2024-01-01", periods=3, freq="h")
+    record = pd.DataFrame({"day_ahead": 20.0, "forecast": 20, "actual": 20, "load": 100}, times)
+    system = bs.PowerSystem(thermal=[bs.ThermalUnit(name="gas", capacity_share=0.5)])
+    result = bs.stages(record, system, method="none")
+    assert set(result.cases["status"]) == {"unbalanced"}
+    assert result.cases["backup_mwh"].tolist() == pytest.approx([3 * (100 - 20 - 50)] * 4)
+    assert {"gas 50 MW", "no fast store", "1 day"} == set(
+        re.findall("gas 50 MW|no fast store|1 day", " ".join(result.notes))
+    )
+
+
 def test_command_takes_the_day_ahead_forecast_and_the_load_from_columns_or_files(
     cli, record, write, tmp_path
 ):
@@ -98,7 +112,7 @@ def test_command_takes_the_day_ahead_forecast_and_the_load_from_columns_or_files
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"start": "2031-01-01"}, "No day between"),
+        ({"start": "2031-01-01"}, "leave nothing"),
         ({"method": "feedback"}, "no fixed bands"),
         ({"system": bs.PowerSystem(demand_response=bs.DemandResponse())}, "no demand response"),
     ],

@@ -84,10 +84,51 @@ def test_interrupted_run_resumes_and_a_change_of_input_is_solved_afresh(record, 
         bs.schedule(record, checkpoints=kept, workers=1)
     resumed = bs.schedule(record, checkpoints=kept, workers=1)
     assert solved == [1, 8, 8]
-    pd.testing.assert_frame_equal(resumed.dispatch, base.dispatch, check_freq=False)
+    pd.testing.assert_frame_equal(resumed.trace, base.trace, check_freq=False)
+    assert "Took 1 week from an earlier run." in resumed.notes
     bs.schedule(record, checkpoints=kept, weeks=1, scale=1.1)
     bs.schedule(record, checkpoints=dict.fromkeys(kept, "{damaged"), weeks=1)
     assert solved[3:] == [1, 1]
+
+
+def test_more_time_is_spent_only_on_the_weeks_that_missed_the_gap(record, base, monkeypatch):
+    kept, system = {}, bs.PowerSystem(storage=[bs.Store("caes")])
+
+    def run(seconds):
+        solver = bs.Solver(time_limit_seconds=seconds)
+        result = bs.schedule(record, system, weeks=1, solver=solver, checkpoints=kept)
+        return result.weeks["status"][0], "from an earlier run" in " ".join(result.notes)
+
+    bs.schedule(record, checkpoints=kept)
+    with monkeypatch.context() as stuck:
+        stuck.setattr(solving, "_attempts", lambda *_: [])
+        assert run(10) == ("time_limit", False)
+    assert [run(10), run(20), run(30)] == [
+        ("time_limit", True),
+        ("optimal", False),
+        ("optimal", True),
+    ]
+
+
+def test_scenarios_lead_from_thermal_units_alone_to_the_system(record, base):
+    table = bs.schedule(record, bs.PowerSystem(storage=[bs.Store("caes", 0.5)])).scenarios
+    assert table["scenario"].tolist() == ["thermal alone", "0.5 caes"]
+    assert table["spill_mwh"][0] == base.spill_mwh > table["spill_mwh"][1]
+    assert table["weeks_optimal"].tolist() == [2, 2]
+
+
+def test_given_peak_load_sets_the_capacities_whatever_the_record(record):
+    unit = bs.ThermalUnit(name="all", capacity_share=0.9, min_share=0.5, must_run=True)
+    flat = record.assign(actual=300.0, load=600.0)
+    result = bs.schedule(flat, bs.PowerSystem(thermal=[unit], peak_load_mw=1000), weeks=1)
+    assert result.spill_mwh == pytest.approx(168 * (450 + 300 - 600))
+    assert "all 900 MW" in " ".join(result.notes)
+
+
+def test_scipy_finds_the_spill_that_highs_does(record, base):
+    other = bs.schedule(record, solver=bs.Solver(name="scipy", gap=0), weeks=1).weeks.iloc[0]
+    assert other["status"] == "optimal"
+    assert other["spill_mwh"] == pytest.approx(base.weeks["spill_mwh"][0], rel=0.01)
 
 
 def test_system_file_takes_defaults_by_name(write):
@@ -109,6 +150,8 @@ def test_system_file_takes_defaults_by_name(write):
         ("[thermal.nuclear]", "[thermal.wind]\ncapacity_share = 1", '"wind" is taken'),
         ("storage.caes", "storage.cave", "Unknown technology"),
         ("units = 2", "daily_return = 'no'", "true or false"),
+        ("capacity_share = 0.8", "ramp_up_share_per_min = 30", "8 % of capacity"),
+        ("units = 2", "technology = 'nas'", "Choose from: units, daily_return"),
         ("format_version = 1", "", "format_version"),
     ],
 )
@@ -124,6 +167,10 @@ def test_bad_system_file_is_refused(write, old, new, cause):
         (lambda r: r["actual"], {}, "whole record"),
         (lambda r: r[:50], {}, "shorter than a week"),
         (lambda r: r.assign(valid=r.index.day != 9), {}, "Week 2 has a long gap"),
+        (lambda r: r, {"system": "my.toml"}, "load_system"),
+        (lambda r: r, {"solver": "HIGHS"}, "takes Solver"),
+        (lambda r: r, {"start_from": "2030-01-08"}, "earlier schedule"),
+        (lambda r: r, {"checkpoints": "weeks"}, "takes a mapping"),
         (lambda r: r, {"weeks": [3]}, "no week 3"),
         (lambda r: r, {"weeks": [0]}, "at least 1"),
         (lambda r: r, {"solver": bs.Solver(name="magic")}, "MAGIC"),
@@ -157,6 +204,9 @@ def test_command_adds_stores_one_at_a_time_and_keeps_its_weeks(cli, record_file,
 
 def test_command_ends_with_status_1_on_an_infeasible_week(cli, record_file, write):
     system = write("format_version = 1\n[thermal.gas]\ncapacity_share = 0.1", "system.toml")
-    result = cli("schedule", record_file, "--system", system, "--weeks", 1)
+    result = cli(
+        "schedule", record_file, "--system", system, "--weeks", 1, "--out", system.parent / "out"
+    )
     assert result.status == 1
     assert "The load cannot be met" in result.err
+    assert not (system.parent / "out").exists()

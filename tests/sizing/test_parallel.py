@@ -12,9 +12,12 @@ import pandas as pd
 import pytest
 
 import bandstore as bs
+from sizing import parallel
+from sizing.clusters import warn_if_idle
 from sizing.parallel import run_parts
 
 GRID = {"fast_units": np.linspace(0, 4, 30), "bulk_units": range(5), "method": ["haar", "feedback"]}
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and a pseudo-terminal")
 
 
@@ -53,6 +56,22 @@ before = total()
 if not os.fork():
     os._exit(int(total() != before))
 raise SystemExit(os.wait()[1])
+"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+
+
+@posix
+def test_weeks_are_solved_after_a_fork():
+    code = """
+import os, signal, highspy, bandstore as bs
+highs = highspy.Highs()
+highs.setOptionValue("threads", 3)  # as on a larger machine
+highs.run()
+record = bs.synthetic_record(7)[["actual", "load"]].resample("h").mean()
+if not os.fork():
+    signal.alarm(50)
+    os._exit(int(bs.schedule(record).weeks["status"][0] != "optimal"))
+raise SystemExit(bool(os.wait()[1]))
 """
     assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
 
@@ -107,8 +126,7 @@ def test_long_sweep_shows_progress_on_a_terminal_and_ctrl_c_leaves_no_output(tmp
 @pytest.fixture(scope="module")
 def dask_cluster():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster:
         yield cluster
 
 
@@ -150,6 +168,27 @@ def test_work_survives_a_worker_that_dies_midway(dask_cluster, month, tmp_path):
         found
         == bs.sweep(month, fast_units=range(12), bulk_units=1, method="haar")["spill_mwh"].tolist()
     )
+
+
+def test_cluster_that_loses_its_workers_and_then_its_scheduler_says_so(monkeypatch, caplog):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(parallel, "STALLED_SECONDS", 0.1)
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOCAL) as cluster:
+
+        def close_once_warned(executor):
+            warn_if_idle(executor)
+            if "no workers" in caplog.text:
+                cluster.close()
+
+        def size():
+            with bs.cluster(cluster.scheduler_address) as executor:
+                cluster.scale(0)
+                cluster.sync(cluster._correct_state)
+                run_parts(max, 0, range(3), executor, "Sizing")
+
+        monkeypatch.setattr(parallel, "warn_if_idle", close_once_warned)
+        with pytest.raises(bs.InputError, match="did not finish the work"):
+            size()
 
 
 def test_address_with_no_scheduler_is_refused():

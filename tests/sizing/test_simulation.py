@@ -152,6 +152,8 @@ def test_a_sweep_can_be_run_again_as_designs(month):
         ({"fast_units": range(10**9), "bulk_units": range(10**3)}, "1,000,000,000,000 designs"),
         ({"fast_units": []}, "fast_units is empty"),
         ({"method": []}, "method is empty"),
+        ({"dead_band": 5}, 'Did you mean "dead_band_mw"'),
+        ({"economics": {"spill_price": 1}}, "takes Economics"),
         ({"designs": {"fast_power_mw": [1], "bulk_units": [1]}}, "both fast_power_mw and"),
         ({"designs": {"fast_power": [1]}}, 'Did you mean "fast_power_mw"'),
         ({"designs": {"fast_units": [1]}, "bulk_units": 1}, "not both"),

@@ -75,7 +75,7 @@ def test_compiled_follower_equals_a_plain_one(commands, technology, units, minut
         ({"energy_mwh": np.inf}, "energy_mwh must be finite"),
         ({"idle_minutes": -1}, "idle_minutes must not be negative"),
         ({"soc_min": 1}, "below soc_max"),
-        ({"cycle_curve": [1]}, "must be a CycleCurve"),
+        ({"cycle_curve": [1]}, "takes CycleCurve"),
         ({"name": ""}, "name must be text"),
     ],
 )

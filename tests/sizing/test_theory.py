@@ -53,7 +53,7 @@ def test_closed_forms_agree_with_a_long_simulation(changes):
         "mean_generation_mw",
         "loss_of_load_probability",
         "mean_abs_residual_mw",
-        "curtailment_mw",
+        "mean_spill_mw",
     ):
         assert within_four_standard_errors(
             [figures[name] for figures, _ in runs], getattr(closed, name)
@@ -137,7 +137,7 @@ def test_compiled_policy_equals_a_plain_one(error, size, round_trip, capacity, a
     thresholds = min(a, b) * round(size), max(a, b) * round(size)
     found = run(system, error, LAPLACE, thresholds)[0]
     expected = plain.two_threshold(error, round(size), round_trip, capacity, thresholds, 13.99)
-    names = ["mean_generation_mw", "curtailment_mw", "loss_of_load_probability"]
+    names = ["mean_generation_mw", "mean_spill_mw", "loss_of_load_probability"]
     assert found[names].tolist() == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 

@@ -32,17 +32,16 @@ _MOST_NESTING = 2
 def tables(source: Source, notes: list[str]) -> list[Table]:
     """Every table in a source, with its header found."""
     if isinstance(source, pd.DataFrame | pd.Series):
-        return [typed.from_frame("the table", pd.DataFrame(source))]
+        frame = source.to_frame() if isinstance(source, pd.Series) else source
+        return [typed.from_frame("the table", frame)]
     name, data = _load(source)
     return list(_unpack(name, data, notes, 0))
 
 
 def _load(source: Any) -> tuple[str, bytes]:
     if hasattr(source, "read"):
-        data = source.read()
-        return str(getattr(source, "name", "the file")), data.encode() if isinstance(
-            data, str
-        ) else data
+        data, name = source.read(), str(getattr(source, "name", "the file"))
+        return name, data.encode() if isinstance(data, str) else data
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A source is a path or a DataFrame, not a {type(source).__name__}.")
     path = Path(source).expanduser()

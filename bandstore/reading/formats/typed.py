@@ -68,7 +68,11 @@ def from_parquet(name: str, data: bytes) -> Table:
         file = parquet.ParquetFile(io.BytesIO(data))
         check_rows(name, file.metadata.num_rows)
         check_bytes(name, file.metadata.num_rows * file.metadata.num_columns * 8)
-        return from_frame(name, file.read().to_pandas())
+        frame = file.read().to_pandas()
+        # pandas keeps `attrs` under this key, which older releases of pyarrow pass over.
+        if b'"synthetic": true' in (file.schema_arrow.metadata or {}).get(b"PANDAS_ATTRS", b""):
+            frame.attrs["synthetic"] = True
+        return from_frame(name, frame)
     except ArrowException as cause:
         raise InputError(f"{name} cannot be read as Parquet: {cause}.") from None
 
@@ -78,6 +82,8 @@ def from_frame(name: str, frame: pd.DataFrame) -> Table:
     if frame.empty:
         raise NoDataError(f"{name} is empty.")
     check_rows(name, len(frame))
+    if frame.attrs.get("synthetic"):
+        frame = frame.assign(synthetic=True)  # as in a CSV file
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp()
     if frame.index.dtype.kind not in "iu" or frame.index.name is not None:

@@ -64,7 +64,8 @@ def settle_clock(tables: list[Rows], zone: tzinfo | None, notes: list[str]) -> t
             "does not. Give --timezone for the latter."
         )
     for line in absolute:
-        line.times = line.times - line.offset  # type: ignore[operator]
+        assert line.offset is not None
+        line.times = line.times - line.offset
     if zone is not None:
         for rows in local:
             _apply_given(rows, zone, notes)

@@ -178,3 +178,10 @@ def test_start_and_end_are_on_the_records_index_and_end_is_exclusive():
     table = frame(error=range(72)).tz_localize("UTC")
     record = bs.read(table, timezone="Europe/Berlin", start="2024-01-02", end="2024-01-03")
     assert record["error"].tolist() == list(range(23, 47))
+
+
+def test_synthetic_label_survives_parquet_and_a_series(month, tmp_path):
+    pytest.importorskip("pyarrow")
+    month[:50].to_parquet(tmp_path / "saved.parquet")
+    assert bs.read(tmp_path / "saved.parquet").attrs["synthetic"]
+    assert bs.read(month["error"][:50]).attrs["synthetic"]
