@@ -7,7 +7,8 @@ from typer import Option
 
 import sizing
 from bandstore import plot, summaries
-from bandstore.cli.choices import BulkUnits, FastUnits, Methods, StorageOptions
+from bandstore.cli.choices import BulkUnits, FastUnits, StorageOptions
+from bandstore.cli.methods import FeedbackOptions, MethodOptions, Methods
 from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
 from bandstore.cli.terminal import interruptible, say
@@ -18,6 +19,7 @@ from sizing.judging.tuning import RANGES
 
 def compare(
     source: RecordOptions,
+    settings: MethodOptions,
     storage: StorageOptions,
     output: OutputOptions,
     method: Methods = "haar,dft,trailing,none,feedback",
@@ -26,7 +28,7 @@ def compare(
     bound: Annotated[bool, Option(help="Solve for the foresight bound too.")] = True,
 ) -> None:
     """Compare the methods on one design, beside the foresight bound."""
-    keywords = {**storage.keywords(), "method": storage.methods(method)}
+    keywords = {**storage.keywords(), "method": settings.methods(method)}
     record = source.read()
     if bound and len(record) > 20_000:
         say("The bound takes a minute or more on a record this long; --no-bound leaves it out.")
@@ -52,6 +54,7 @@ def compare(
 
 def tune(
     source: RecordOptions,
+    settings: FeedbackOptions,
     storage: StorageOptions,
     output: OutputOptions,
     split: Annotated[
@@ -63,7 +66,7 @@ def tune(
     trials: Annotated[int, Option(metavar="N", help="Settings to try.")] = 200,
 ) -> None:
     """Tune feedback on one stretch of the record, and score it on the rest."""
-    keywords = {**storage.keywords(), "method": storage.method("feedback"), "trials": trials}
+    keywords = {**storage.keywords(), "method": settings.method("feedback"), "trials": trials}
     record = source.read()
     at = position(record.index, "--split", split, len(record) // 2)
     if not 2 <= at <= len(record) - 2:
@@ -71,14 +74,14 @@ def tune(
     tuning = sizing.tune(
         record[:at], record[at:], fast_units=fast_units, bulk_units=bulk_units, **keywords
     )
-    settings = {name: getattr(tuning.method, name) for name in RANGES}
+    tuned = {name: getattr(tuning.method, name) for name in RANGES}
     answer = Answer(
         shown=[
             f"Tuned before {record.index[at]}, and tested from then on:",
             summaries.tuning_view(tuning.scores),
-            "To use them: --feedback " + ",".join(f"{name}={x:g}" for name, x in settings.items()),
+            "To use them: --feedback " + ",".join(f"{name}={x:g}" for name, x in tuned.items()),
         ],
-        data={"settings": settings, "scores": tuning.scores},
+        data={"settings": tuned, "scores": tuning.scores},
         notes=tuning.scores.attrs["notes"],
         tables={"tuning": tuning.scores},
     )

@@ -9,14 +9,16 @@ from typer import Option
 
 import sizing
 from bandstore import plot, summaries
-from bandstore.cli.choices import Methods, OneMethod, StorageOptions, WorkerOptions
+from bandstore.cli.choices import StorageOptions, WorkerOptions
 from bandstore.cli.lists import UNITS_HELP, amounts
+from bandstore.cli.methods import MethodOptions, Methods, OneMethod
 from bandstore.cli.output import Answer, OutputOptions, command_line
 from bandstore.cli.source import RecordOptions
 from bandstore.quantities import quantity
 from bandstore.report import page
 from bandstore.report.verdict import verdict
 from decomp import InputError
+from sizing.decision.uncertainty import RESAMPLES
 
 TABLES = ("leaders", "uncertainty", "cross_validation", "pairs", "front", "break_even")
 ANY_UNITS = f"{UNITS_HELP} [any]"
@@ -50,6 +52,7 @@ class TargetOptions:
 def optimize(
     source: RecordOptions,
     wanted: TargetOptions,
+    settings: MethodOptions,
     storage: StorageOptions,
     pool: WorkerOptions,
     output: OutputOptions,
@@ -62,7 +65,9 @@ def optimize(
     free_edges: Annotated[
         bool, Option("--free-edges", help="With --continuous, free the band edges too.")
     ] = False,
-    resamples: Annotated[int, Option(metavar="N", help="Of the bootstrap; 0 for none.")] = 100,
+    resamples: Annotated[
+        int, Option(metavar="N", help="Of the bootstrap; 0 for none.")
+    ] = RESAMPLES,
     seed: Annotated[int, Option(metavar="N", help="Of the bootstrap and the search.")] = 0,
 ) -> None:
     """Find the cheapest design, free or under targets.
@@ -72,7 +77,7 @@ def optimize(
     """
     keywords = {**storage.keywords(several=True), "targets": wanted.targets()}
     search: dict[str, Any] = {
-        "method": storage.methods(method),
+        "method": settings.methods(method),
         "fast_units": None if fast_units is None else amounts("--fast-units", fast_units),
         "bulk_units": None if bulk_units is None else amounts("--bulk-units", bulk_units),
         "continuous": continuous,
@@ -120,6 +125,7 @@ def optimize(
 def sensitivity(
     source: RecordOptions,
     wanted: TargetOptions,
+    settings: MethodOptions,
     storage: StorageOptions,
     pool: WorkerOptions,
     output: OutputOptions,
@@ -132,7 +138,11 @@ def sensitivity(
     ] = None,
 ) -> None:
     """Show which assumption moves the answer, one factor at a time."""
-    keywords = {**storage.keywords(), "method": storage.method(method), "targets": wanted.targets()}
+    keywords = {
+        **storage.keywords(),
+        "method": settings.method(method),
+        "targets": wanted.targets(),
+    }
     keywords |= {"fast_units": fast_units, "bulk_units": bulk_units, "metric": metric}
     factors = dict(map(_factor, factor)) if factor else None
     record = source.read()

@@ -7,7 +7,8 @@ import pandas as pd
 from typer import Option
 
 from bandstore import plot
-from bandstore.cli.choices import BandOptions, CatalogOption, DepthBinOption, binned
+from bandstore.cli.choices import CatalogOption, DepthBinOption, binned
+from bandstore.cli.methods import BandOptions, OneBank
 from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import FileOptions, RecordOptions
 from bandstore.quantities import NAMES, foresight_line, spell
@@ -33,7 +34,7 @@ def bands(
     source: RecordOptions,
     settings: BandOptions,
     output: OutputOptions,
-    method: Annotated[str, Option(metavar="NAME", help="haar, dft, trailing or none.")] = "haar",
+    method: OneBank = "haar",
     fast: Annotated[
         str, Option(metavar="NAME", help="Count intra-hour power in these units.")
     ] = "nas",

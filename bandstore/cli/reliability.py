@@ -12,6 +12,7 @@ from bandstore.cli.choices import CatalogOption, WorkerOptions
 from bandstore.cli.lists import UNITS_HELP, amounts, numbers
 from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
+from scheduling.reserve.case import SOC_BAND, SOC_WEIGHT
 from scheduling.reserve.study import CONTROLLERS
 
 
@@ -35,10 +36,10 @@ def reliability(
     catalog: CatalogOption = None,
     soc_band: Annotated[
         str, Option(metavar="LOW,HIGH", help="For the -soc controllers.")
-    ] = "0.4,0.8",
+    ] = "{},{}".format(*SOC_BAND),
     soc_weight: Annotated[
         float, Option(metavar="SHARE", help="Of leaving that band, in the optima.")
-    ] = 0.1,
+    ] = SOC_WEIGHT,
     refill: Annotated[
         bool, Option("--refill", help="Let linear and quadratic refill within the response.")
     ] = False,

@@ -8,15 +8,9 @@ from typer import Option
 
 import sizing
 from bandstore import plot
-from bandstore.cli.choices import (
-    BulkUnits,
-    FastUnits,
-    Methods,
-    OneMethod,
-    StorageOptions,
-    WorkerOptions,
-)
+from bandstore.cli.choices import BulkUnits, FastUnits, StorageOptions, WorkerOptions
 from bandstore.cli.lists import UNITS_HELP, amounts
+from bandstore.cli.methods import MethodOptions, Methods, OneMethod
 from bandstore.cli.output import Answer, OutputOptions, command_line
 from bandstore.cli.source import RecordOptions
 from bandstore.report import page
@@ -27,6 +21,7 @@ from sizing.designs import UNITS, unit_grid
 
 def size(
     source: RecordOptions,
+    settings: MethodOptions,
     storage: StorageOptions,
     pool: WorkerOptions,
     output: OutputOptions,
@@ -36,7 +31,7 @@ def size(
 ) -> None:
     """Sweep the sizes of the two stores: the main job."""
     designs = unit_grid(amounts("--fast-units", fast_units), amounts("--bulk-units", bulk_units))
-    methods, keywords = storage.methods(method), storage.keywords()
+    methods, keywords = settings.methods(method), storage.keywords()
     record = source.read()
     with pool.open() as workers:
         table = sizing.sweep(record, designs=designs, method=methods, workers=workers, **keywords)
@@ -60,6 +55,7 @@ def size(
 
 def simulate(
     source: RecordOptions,
+    settings: MethodOptions,
     storage: StorageOptions,
     output: OutputOptions,
     method: OneMethod = "haar",
@@ -67,7 +63,7 @@ def simulate(
     bulk_units: BulkUnits = 1,
 ) -> None:
     """Run one design, step by step."""
-    keywords = {**storage.keywords(), "method": storage.method(method)}
+    keywords = {**storage.keywords(), "method": settings.method(method)}
     record = source.read()
     run = sizing.simulate(record, fast_units=fast_units, bulk_units=bulk_units, **keywords)
     design = as_table(run.metrics, run.trace)

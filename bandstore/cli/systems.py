@@ -9,8 +9,9 @@ from typer import Option
 
 import scheduling
 from bandstore import files, plot
-from bandstore.cli.choices import BandOptions, CatalogOption, WorkerOptions
+from bandstore.cli.choices import CatalogOption, WorkerOptions
 from bandstore.cli.lists import amounts, numbers
+from bandstore.cli.methods import BandOptions, OneBank
 from bandstore.cli.output import Answer, OutputOptions
 from bandstore.cli.source import RecordOptions
 from bandstore.cli.terminal import interruptible
@@ -124,7 +125,7 @@ def stages(
     settings: BandOptions,
     pool: WorkerOptions,
     output: OutputOptions,
-    method: Annotated[str, Option(metavar="NAME", help="haar, dft, trailing or none.")] = "haar",
+    method: OneBank = "haar",
     day_ahead: Annotated[
         list[str] | None,
         Option(metavar="COLUMN", help="The day-ahead forecast. Repeat to add columns up."),
