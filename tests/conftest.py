@@ -14,6 +14,7 @@ matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 DATA = Path(os.environ.get("BANDSTORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
@@ -42,6 +43,13 @@ def month_file(month, tmp_path_factory):
     path = tmp_path_factory.mktemp("records") / "month.csv"
     month[["actual", "forecast", "load"]].to_csv(path)
     return path
+
+
+@pytest.fixture(scope="module")
+def dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
+        yield cluster
 
 
 @pytest.fixture

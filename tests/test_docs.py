@@ -1,11 +1,14 @@
 import re
+import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import bandstore as bs
 
 ROOT = Path(__file__).parents[1]
+PLANTS = [f"{number}_WIND_1" for number in (309, 317, 303, 122)]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -21,11 +24,64 @@ def test_code_runs(page, tmp_path, monkeypatch):
     assert names["bs"] is bs
 
 
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("bandstore ")]
+
+
+def synthetic(start, days, step):
+    record = bs.synthetic_record(days)[["actual", "forecast", "load"]].resample(step).mean()
+    return record.set_axis(pd.date_range(start, periods=len(record), freq=step, name="time"))
+
+
+def write_files_that_the_pages_name(step):
+    """Synthetic stand-ins, short or coarse enough to be quick."""
+    wind = synthetic("2013-01-01", 3 if step == "5min" else 200, step)
+    plants = synthetic("2020-03-25", 9, "1h")
+    tables = {
+        "wind.csv": wind.rename(columns={"forecast": "schedule"}),
+        "wind_2013_1.csv": wind[:100],
+        "wind_2013_2.csv": wind[100:],
+        "log.csv": (wind["actual"] / 45).rename("SoC [%]"),
+        "ods047.csv": (wind["actual"] - wind["forecast"]).rename("imbalance"),
+        "REAL_TIME_wind.csv": pd.DataFrame(dict.fromkeys(PLANTS, plants["actual"] / 4)),
+        "DAY_AHEAD_wind.csv": pd.DataFrame(dict.fromkeys(PLANTS, plants["forecast"] / 4)),
+        "DAY_AHEAD_regional_Load.csv": pd.DataFrame(dict.fromkeys("123", plants["load"] / 3)),
+        "forecasts.csv": wind.assign(low=0.8 * wind["forecast"]),
+    }
+    for name, table in tables.items():
+        table.to_csv(name)
+    (catalog,) = blocks(ROOT / "docs/catalog.md", "toml")
+    Path("prices.toml").write_text(catalog, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("page", "arguments"),
+    [
+        pytest.param(page, arguments, id=f"{page.name}-{arguments[0]}")
+        for page in PAGES
+        for arguments in commands(page)
+    ],
+)
+def test_command_runs(page, arguments, cli, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    write_files_that_the_pages_name("5min" if "5min" in arguments else "3h")
+    if "--cluster" in arguments:
+        address = request.getfixturevalue("dask_cluster").scheduler_address
+        arguments = [*arguments[:-1], address]
+    result = cli(*arguments)
+    assert result.status == 0, result.err
+    assert result.out
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere_and_commands_have_their_flags(page, cli):
     text = page.read_text(encoding="utf-8")
-    for link in re.findall(r"\]\(([^)#]+)", text):
+    for link, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)", text):
         assert (page.parent / link).exists()
+        if anchor:
+            target = (page.parent / link).read_text(encoding="utf-8").lower()
+            assert f"# {anchor.replace('-', ' ')}\n" in target
     for command, rest in re.findall(r"(?m)(?:^|`)bandstore ([a-z]+) ([^`\n]*)", text):
         if "--" in rest:
             usage = cli(command, "--help").out

@@ -22,7 +22,7 @@ class FileOptions:
 
     files: Annotated[
         list[Path] | None,
-        Argument(metavar="FILE", help="In any order. With none, a synthetic year is used."),
+        Argument(help="In any order. With none, a synthetic year is used."),
     ] = None
     time: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="The time. Repeat for date and time apart.")

@@ -16,7 +16,7 @@ from sizing.linear import window
 
 @dataclass(frozen=True, eq=False)
 class Responding:
-    """The cut and the rebound, whether an event is `active`, and where events start and stop."""
+    """Reduction and rebound, whether an event is `active`, and where events start and stop."""
 
     terms: DemandResponse
     horizon: Horizon

@@ -87,17 +87,17 @@ class Store:
 
 @dataclass(frozen=True, kw_only=True)
 class DemandResponse:
-    """Events that cut the load, each followed at once by a rebound (Table 3-4).
+    """Events that reduce the load, each followed at once by a rebound (Table 3-4).
 
     Parameters
     ----------
     max_share, min_share
-        Of the load at the time, for both the cut and the rebound.
+        Of the load at the time, for both the reduction and the rebound.
     response_minutes
         The time that either takes to go from nothing to its most.
     rebound_ratio
-        The week's rebound is at most this times its cuts (Eq. 3-9). With `exact_rebound`, each
-        event's rebound is exactly that.
+        The week's rebound is at most this times its reductions (Eq. 3-9). With `exact_rebound`,
+        each event's rebound is exactly that.
     """
 
     max_share: float = 0.1

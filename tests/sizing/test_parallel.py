@@ -15,9 +15,9 @@ import bandstore as bs
 from sizing import parallel
 from sizing.clusters import warn_if_idle
 from sizing.parallel import run_parts
+from tests.conftest import LOOPBACK
 
 GRID = {"fast_units": np.linspace(0, 4, 30), "bulk_units": range(5), "method": ["haar", "feedback"]}
-LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and a pseudo-terminal")
 
 
@@ -123,13 +123,6 @@ def test_long_sweep_shows_progress_on_a_terminal_and_ctrl_c_leaves_no_output(tmp
     assert not (tmp_path / "out").exists()
 
 
-@pytest.fixture(scope="module")
-def dask_cluster():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster:
-        yield cluster
-
-
 def test_cluster_gives_the_same_results(dask_cluster, month, alone):
     with bs.cluster(dask_cluster.scheduler_address) as executor:
         same(bs.sweep(month, workers=executor, **GRID), alone)
@@ -173,7 +166,9 @@ def test_work_survives_a_worker_that_dies_midway(dask_cluster, month, tmp_path):
 def test_cluster_that_loses_its_workers_and_then_its_scheduler_says_so(monkeypatch, caplog):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(parallel, "STALLED_SECONDS", 0.1)
-    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOCAL) as cluster:
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", **LOOPBACK
+    ) as cluster:
 
         def close_once_warned(executor):
             warn_if_idle(executor)
