@@ -21,7 +21,8 @@ Lanes: TypeAlias = Any
 def lanes(**fields: float | Floats) -> Lanes:
     """A record of these fields. Their fixed offsets let the compiler see that none overlaps."""
     layout = np.dtype([(name, float, (LANES,)) for name in fields], align=True)
-    record = aligned(1, LANES * len(fields)).view(layout)[0, 0]
+    # As a `record`, its fields are attributes in plain Python too.
+    record = aligned(1, LANES * len(fields)).view(layout).view(np.recarray)[0, 0]
     for name, value in fields.items():
         record[name][: np.size(value) if np.ndim(value) else LANES] = value
     return record

@@ -10,6 +10,8 @@ from decomp.jit import kernel
 from lifecycle.counter import CycleCounter, note_turns
 from lifecycle.life import count_cycles
 
+pytestmark = pytest.mark.kernels
+
 
 @kernel
 def note(soc, turns):

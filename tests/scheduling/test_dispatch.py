@@ -32,6 +32,7 @@ def test_two_stages_with_all_known_at_the_second_have_the_ratios_of_their_prices
     )
 
 
+@pytest.mark.kernels
 def test_storage_operation_with_its_three_efficiencies():
     market = replace(
         PAPER,

@@ -37,6 +37,7 @@ def test_refilling_within_the_allowance_gives_the_reference_optimum(bpa):
     assert table["ri_percent"][0] == pytest.approx(99.105, abs=0.001)
 
 
+@pytest.mark.kernels
 def test_indices_by_hand_leaving_out_a_gap():
     record = pd.DataFrame(
         {"error": [50, 0, -30], "load": [1000, np.nan, 500], "valid": [True, False, True]}
@@ -53,6 +54,7 @@ def test_indices_by_hand_leaving_out_a_gap():
     assert some.ri_gain_per_100_mw == pytest.approx(10 * (some.ri_percent - none.ri_percent))
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     ("soc", "error", "power"),
     [
@@ -83,6 +85,7 @@ def test_the_nine_cases_of_algorithm_3(monkeypatch, soc, error, power):
     assert trace["storage_mw"][0] == pytest.approx(power)
 
 
+@pytest.mark.kernels
 @given(errors(), epsilons, st.sampled_from([0, 10, 100]))
 def test_myopic_equals_a_plain_loop(error, epsilon, power):
     found = bs.reliability(error, storage_mw=power, epsilon=epsilon, **SETTINGS)["ri_percent"][0]
@@ -158,6 +161,7 @@ def test_convex_form_equals_the_papers_binary_form(seed, epsilon):
     )
 
 
+@pytest.mark.kernels
 def test_quadratic_optimum_spreads_a_short_store_over_the_deficits():
     trace = bs.reliability_trace(
         [-40, -80], controller="quadratic", technology=LOSSLESS, epsilon=0, load_mw=1000, step="1h"

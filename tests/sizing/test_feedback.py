@@ -49,6 +49,7 @@ def test_the_future_changes_nothing_before_it(method, error, share, seed, minute
         assert one["generator_mw"][last + 1] == two["generator_mw"][last + 1]
 
 
+@pytest.mark.kernels
 @given(errors(), st.floats(0, 5), step_minutes)
 def test_generators_keep_to_their_ramp_from_rest(error, ramp, minutes):
     method = bs.Feedback(generator_ramp_mw_per_min=ramp)
@@ -87,6 +88,7 @@ def test_scaling_error_and_stores_together_scales_the_trace(month, scale):
     np.testing.assert_allclose(scaled.filter(like="_mw") / scale, one.filter(like="_mw"), atol=1e-6)
 
 
+@pytest.mark.kernels
 def test_battery_bridges_a_dip_too_slight_to_reverse_the_bulk_store_for():
     still = bs.Feedback(generator_ramp_mw_per_min=0)
     trace = bs.simulate([80] * 20 + [-10] * 10, method=still, step="5min").trace

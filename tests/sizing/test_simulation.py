@@ -84,6 +84,7 @@ def test_metrics_are_those_of_the_trace_over_the_valid_steps(month):
     assert "500 steps in long gaps" in " ".join(run.notes)
 
 
+@pytest.mark.kernels
 def test_dead_band_shrinks_the_metrics_and_leaves_the_trace():
     run = bs.simulate(
         [30, -5, -50], fast_units=0, bulk_units=0, method="none", dead_band_mw=10, step="1h"
@@ -130,6 +131,7 @@ def test_each_row_of_a_sweep_is_what_simulate_gives(month, method):
         pd.testing.assert_series_equal(run.metrics, row, check_names=False, rtol=1e-12)
 
 
+@pytest.mark.kernels
 def test_designs_can_set_power_and_energy_apart():
     designs = pd.DataFrame(
         {"fast_power_mw": [10, 100], "fast_energy_mwh": [1000, 15], "bulk_units": 0},

@@ -9,6 +9,8 @@ import bandstore as bs
 from tests import plain
 from tests.strategies import errors, step_minutes, technologies
 
+pytestmark = pytest.mark.kernels
+
 CAES = bs.load_catalog()["caes"]
 IDEAL = bs.Technology(name="ideal", power_mw=100, energy_mwh=100)
 

@@ -122,6 +122,7 @@ def test_loss_of_load_can_vanish_just_if_spare_generation_outweighs_the_deficits
         assert (large["loss_of_load_probability"] < 0.002) == expected
 
 
+@pytest.mark.kernels
 @given(
     errors(),
     st.floats(0, 300),
