@@ -90,3 +90,62 @@ def myopic(errors, loads, power, epsilon, step_minutes):
             energy -= taken * hours / 0.95
         unserved += beyond - taken
     return 100 * (1 - unserved / sum(loads))
+
+
+def feedback(trace, settings, fast, bulk, step_minutes):
+    """The equations of docs/feedback.md for one unit of each store, applied to a run's own states.
+
+    Gives each step's command to the bulk store, and the generators' next set point.
+    """
+    hours = step_minutes / 60
+
+    def clip(value, low, high):
+        return min(max(value, low), high)
+
+    def weight(memory_minutes):
+        return 1 - math.exp(-step_minutes / memory_minutes)
+
+    def excess(unit, soc, free_share):
+        offset = soc - (unit.soc_min + unit.soc_max) / 2
+        free = free_share * (unit.soc_max - unit.soc_min) / 2
+        return (offset - clip(offset, -free, free)) * unit.energy_mwh
+
+    def gives(unit, soc):
+        stored = (soc - unit.soc_min) * unit.energy_mwh
+        return clip(stored * unit.discharge_efficiency / hours, 0, unit.power_mw)
+
+    def takes(unit, soc):
+        room = (unit.soc_max - soc) * unit.energy_mwh
+        return clip(room / unit.charge_efficiency / hours, 0, unit.power_mw)
+
+    trend = scale = slow = account = direction = 0.0
+    fast_soc, previous, commands, set_points = 0.5, trace["error_mw"].iloc[0], [], []
+    for count, row in enumerate(trace.itertuples(), start=1):
+        error, now = row.error_mw, row.generator_mw
+        trend += weight(settings.trend_minutes) * ((error - previous) / step_minutes - trend)
+        scale += max(weight(7 * 24 * 60), 1 / count) * (abs(error) - scale)
+        slow += weight(640) * (error - slow)
+
+        left = error - now
+        wish = left + settings.fast_gain_per_hour * excess(fast, fast_soc, settings.fast_free_share)
+        soon = wish + settings.rest_lead * bulk.idle_minutes * trend
+        slight = min(settings.reversal_share * scale, fast.power_mw)
+        if wish * direction > 0 > soon * direction or -slight < wish * direction < 0:
+            wish = 0.0
+        commands.append(clip(wish, left - takes(fast, fast_soc), left + gives(fast, fast_soc)))
+
+        fast_soc, bulk_soc, previous = row.fast_soc, row.bulk_soc, error
+        direction = math.copysign(1, row.bulk_mw) if row.bulk_mw else direction
+        account += (settings.generator_allowance * abs(slow) - abs(now)) * hours
+        effort = clip(account / (18 * scale), 0, 1)
+        keep = settings.generator_gain_per_hour * (
+            excess(bulk, bulk_soc, settings.bulk_free_share)
+            + excess(fast, fast_soc, settings.fast_free_share)
+        )
+        expected = error + settings.lead_minutes * trend - keep
+        low = -settings.store_share * (gives(bulk, bulk_soc) + gives(fast, fast_soc))
+        high = settings.store_share * (takes(bulk, bulk_soc) + takes(fast, fast_soc))
+        target = keep + effort * (expected - clip(expected, low, high))
+        ramp = scale * step_minutes / 120
+        set_points.append(clip(target, now - ramp, now + ramp))
+    return commands, set_points

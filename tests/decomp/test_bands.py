@@ -97,6 +97,11 @@ def test_bad_request_is_refused(call, cause):
         call()
 
 
+def test_store_that_follows_a_band_holds_the_first_step_too():
+    table = bs.band_statistics([10, 30], "none", step="30min")
+    assert table["energy_mwh"]["intra_day"] == 5 + 15
+
+
 def test_statistics_of_a_hand_worked_signal():
     row = bs.band_statistics([10, 30, -50, 10], "none", step="30min").loc["intra_day"]
     assert row.to_dict() == pytest.approx(

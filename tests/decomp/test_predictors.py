@@ -26,6 +26,8 @@ def test_linear_predictor_is_exact_for_a_sine_and_an_offset():
 def test_error_of_a_random_walk_grows_with_the_root_of_the_lead(predictor):
     table = bs.error_by_lead(WALK, ["1h", "4h", "9h"], predictor, step="1h")
     assert table["std_mw"].tolist() == pytest.approx([10, 20, 30], rel=0.05)
+    normal = np.sqrt(2 / np.pi) * np.array([10, 20, 30])
+    assert table["mean_abs_mw"].tolist() == pytest.approx(normal, rel=0.05)
 
 
 def test_the_two_time_scales_add_up_to_the_error(month):

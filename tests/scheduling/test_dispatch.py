@@ -32,6 +32,11 @@ def test_two_stages_with_all_known_at_the_second_have_the_ratios_of_their_prices
     )
 
 
+def test_three_sigma_rule_holds_the_forecast_and_three_sigmas():
+    thresholds = bs.dispatch(PAPER, 0.4, runs=2).thresholds
+    assert thresholds["three_sigma"].tolist() == pytest.approx([0.85, 0.58, 0.49])
+
+
 @pytest.mark.kernels
 def test_storage_operation_with_its_three_efficiencies():
     market = replace(

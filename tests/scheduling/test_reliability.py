@@ -169,6 +169,14 @@ def test_quadratic_optimum_spreads_a_short_store_over_the_deficits():
     assert trace["residual_mw"].tolist() == pytest.approx([-35, -35], abs=0.01)
 
 
+@pytest.mark.parametrize(("weight", "charged"), [(0.4, 30), (0.6, 10)])
+def test_charge_leaves_its_band_only_if_the_penalty_is_less_than_the_imbalance(weight, charged):
+    # A MWh beyond the band saves 1, and costs the weight in each of the two hours.
+    case = {"controller": "linear-soc", "epsilon": 0, "soc_band": (0.4, 0.6), "soc_weight": weight}
+    trace = bs.reliability_trace([30, 0], technology=LOSSLESS, load_mw=1000, step="1h", **case)
+    assert trace["storage_mw"].tolist() == pytest.approx([charged, 0], abs=0.01)
+
+
 def test_solver_that_fails_gives_no_figures(monkeypatch):
     monkeypatch.setattr(solvers, "solve_convex", lambda problem: "user_limit")
     table = bs.reliability(

@@ -25,6 +25,15 @@ def check(result, minutes):
             check_limits(
                 *trace[[f"{place}_mw", f"{place}_soc"]].to_numpy().T, catalog[name], minutes
             )
+    for case, trace in result.traces.items():
+        powers = {
+            "spill_mwh": trace["residual_mw"].clip(lower=0),
+            "backup_mwh": trace["residual_mw"].clip(upper=0),
+            "generator_mwh": trace["generator_mw"],
+            "thermal_mwh": trace["thermal_mw"],
+        }
+        for name, power in powers.items():
+            assert result.cases[name][case] == pytest.approx(np.abs(power).sum() * minutes / 60)
     assert not result.traces["no_storage"][["bulk_mw", "fast_mw"]].any().any()
     left = result.cases["spill_mwh"] + result.cases["backup_mwh"]
     assert left["perfect_forecast"] < left["updated"] < left["not_updated"]

@@ -65,9 +65,19 @@ def test_time_limit_gives_the_start_marked_so_and_never_more_spill(record, base,
     assert stopped.spill_mwh == base.spill_mwh
     assert (stopped.weeks["status"] == "time_limit").all()
     assert (stopped.weeks["gap"] > 0.01).all()
+    np.testing.assert_allclose(
+        stopped.weeks["gap"], stopped.weeks.eval("1 - bound_mwh / spill_mwh")
+    )
     nothing = bs.schedule(record, system)
     assert np.isnan(nothing.spill_mwh)
     assert (nothing.weeks["status"] == "no_solution").all()
+
+
+def test_schedule_with_one_unit_of_a_store_is_a_start_for_two(record, monkeypatch):
+    one, two = (bs.PowerSystem(storage=[bs.Store("caes", units)]) for units in (1, 2))
+    poorer = bs.schedule(record, one, weeks=1)
+    monkeypatch.setattr(solving, "_attempts", lambda *_: [])
+    assert bs.schedule(record, two, weeks=1, start_from=poorer).spill_mwh == poorer.spill_mwh
 
 
 def test_interrupted_run_resumes_and_a_change_of_input_is_solved_afresh(record, base, monkeypatch):

@@ -26,6 +26,12 @@ def test_bound_of_hand_worked_cases(error, keywords, expected):
     assert (bound.residual_mwh, bound.status) == (pytest.approx(expected, abs=0.01), "optimal")
 
 
+def test_generators_ramp_by_the_length_of_the_step():
+    limits = {"generator_mwh": 999, "generator_ramp_mw_per_min": 1}
+    bound = bs.foresight_bound([0, 90], step="15min", **NO_STORES, **limits)
+    assert bound.residual_mwh == pytest.approx((90 - 15) / 4, abs=0.01)
+
+
 @settings(max_examples=8)
 @given(errors(30, 60), technologies, technologies)
 def test_no_method_beats_the_bound_with_its_own_use_of_generators(error, fast, bulk):

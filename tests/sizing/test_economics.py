@@ -53,9 +53,10 @@ def test_generators_are_paid_for_their_energy_scaled_to_a_year():
 
 def test_battery_in_the_bulk_place_wears_too():
     common = {"method": "none", "economics": MONEY, "step": "12h"}
-    fast = bs.simulate(YEAR, fast=STORE, bulk_units=0, **common).metrics
-    bulk = bs.simulate(YEAR, bulk=STORE, fast_units=0, **common).metrics
-    assert bulk["annual_cost"] == pytest.approx(fast["annual_cost"])
+    fast = bs.simulate(YEAR, fast=STORE, bulk_units=0, **common).costs
+    bulk = bs.simulate(YEAR, bulk=STORE, fast_units=0, **common).costs
+    for figure in ("annual_cost", "cost_per_mwh_delivered"):
+        assert bulk[figure] == pytest.approx(fast[figure])
 
 
 def test_annuity_with_no_interest_and_with_no_end():

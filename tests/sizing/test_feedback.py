@@ -8,19 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bandstore as bs
+from tests import plain
 from tests.strategies import errors, seeds, step_minutes, technologies
 
 DESIGNS = {"fast_units": [1, 2, 4], "bulk_units": [1, 2, 4]}
 LIMITED = bs.Feedback(generator_ramp_mw_per_min=1.2)
 
 
-def residual(rows):
-    return rows["spill_mwh"] + rows["backup_mwh"]
-
-
 def check_beats_haar(record):
     haar, feedback = (bs.sweep(record, designs=DESIGNS, method=m) for m in ("haar", LIMITED))
-    assert (residual(feedback) <= [0.50, 0.20, 0.06] * residual(haar)).all()
+    assert (feedback["residual_mwh"] <= [0.50, 0.20, 0.06] * haar["residual_mwh"]).all()
     assert (feedback["generator_mwh"] <= haar["generator_mwh"]).all()
     assert (feedback["generator_ramp_mw_per_min"] <= 1.2 + 1e-9).all()
     assert (feedback["bulk_reversals"] <= 1.05 * haar["bulk_reversals"]).all()
@@ -34,6 +31,19 @@ def test_feedback_beats_haar_on_bpa(real, year):
 
 def test_feedback_beats_haar_on_a_synthetic_year():
     check_beats_haar(bs.synthetic_record(seed=3))
+
+
+@pytest.mark.parametrize("minutes", [5, 20])
+def test_feedback_obeys_its_documented_equations(month, minutes):
+    error = month["error"].resample(f"{minutes}min").mean()
+    nas, caes = (bs.load_catalog()[name] for name in ("nas", "caes"))
+    run = bs.simulate(error, method="feedback")
+    commands, set_points = plain.feedback(run.trace, bs.Feedback(), nas, caes, minutes)
+    np.testing.assert_allclose(run.trace["generator_mw"][1:], set_points[:-1], atol=1e-6)
+    bulk_mw, _ = plain.follow(commands, caes, 1, minutes)
+    np.testing.assert_allclose(run.trace["bulk_mw"], bulk_mw, atol=1e-5)
+    fastest = np.abs(np.diff(set_points[:-1])).max() / minutes
+    assert run.metrics["generator_ramp_mw_per_min"] == pytest.approx(fastest)
 
 
 @pytest.mark.parametrize("method", ["trailing", "none", "feedback"])
@@ -76,7 +86,7 @@ def test_constant_error_ends_up_with_generators_and_nothing_rings(minutes, units
 def test_feedback_beats_no_split_on_a_biased_error(month, step, units):
     error = month["error"].resample(step).mean() - 100
     table = bs.sweep(error, fast_units=units[0], bulk_units=units[1], method=["feedback", "none"])
-    assert residual(table)[0] < 0.8 * residual(table)[1]
+    assert table["residual_mwh"][0] < 0.8 * table["residual_mwh"][1]
 
 
 @pytest.mark.parametrize("scale", [2.0**-9, 16.0])
@@ -135,7 +145,9 @@ def test_tuning_mends_poor_settings_and_never_sees_the_test_stretch(month):
     tuning = bs.tune(train, test, method=poor, trials=40)
     scores = tuning.scores.set_index(["stretch", "settings"])["residual_mwh"]
     assert scores["train", "tuned"] < scores["train", "start"]
-    assert scores["test", "tuned"] == residual(bs.simulate(test, method=tuning.method).metrics)
+    assert (
+        scores["test", "tuned"] == bs.simulate(test, method=tuning.method).metrics["residual_mwh"]
+    )
     assert tuning.method.generator_ramp_mw_per_min == 1.2
     assert bs.tune(train, test[:500], method=poor, trials=40).method == tuning.method
     assert "<table" in tuning._repr_html_()

@@ -71,6 +71,7 @@ def test_metrics_are_those_of_the_trace_over_the_valid_steps(month):
         "residual_std_mw": residual.std(ddof=0),
         "spill_mwh": residual.clip(lower=0).sum() / 12,
         "backup_mwh": -residual.clip(upper=0).sum() / 12,
+        "residual_mwh": residual.abs().sum() / 12,
         "share_within": (residual.abs() <= 20).mean(),
         "generator_mwh": trace["generator_mw"].abs().sum() / 12,
         "generator_ramp_mw_per_min": ramps.max() / 5,

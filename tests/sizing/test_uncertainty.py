@@ -53,6 +53,25 @@ def test_design_is_chosen_on_the_other_years_and_scored_on_the_one_held_out(mont
     assert table["regret_cost"]["calm"] == table["annual_cost"]["calm"]
 
 
+def test_the_other_years_count_by_their_length(month):
+    years = {
+        "held": month,
+        "windy": month[:2880],
+        "calm": pd.Series(0.0, pd.date_range("2031", "2032", freq="h")),
+    }
+    designs = {"fast_units": [0, 0], "bulk_units": [0, 1]}
+    # The store pays in ten windy days, but not for them and a calm year.
+    assert bs.cross_validate(years, designs)["bulk_units"].tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize(("limit", "met"), [(400, True), (399, False)])
+def test_target_on_energy_is_shared_among_the_years_by_their_length(limit, met):
+    years = {"short": [10, -10] * 10, "long": [10, -10] * 30}
+    targets = bs.Targets(max_spill_mwh=limit, max_backup_mwh=400)
+    table = bs.cross_validate(years, NOTHING, method="none", targets=targets, step="1h")
+    assert table["meets_targets"].tolist() == [met, met]
+
+
 def test_a_long_record_is_split_into_calendar_years_without_stubs():
     error = pd.Series(1.0, pd.date_range("2020-12-01", "2022-06-01", freq="h"))
     assert bs.cross_validate(error, NOTHING)["held_out"].tolist() == ["2021", "2022"]
