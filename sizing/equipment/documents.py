@@ -1,5 +1,6 @@
 """Users' TOML files: their format version, their keys, and the settings made of their tables."""
 
+import logging
 import os
 import tomllib
 from collections.abc import Callable
@@ -19,9 +20,10 @@ def read_document(
 ) -> Result:
     """What `interpret` makes of a file. Any message names the file."""
     try:
-        text, _ = decode(Path(path).read_bytes())
+        text, encoding = decode(Path(path).read_bytes())
         document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
         _check_version(document.get("format_version"))
+        _warn_of_doubtful_letters(path, encoding, str(document))
         return interpret(document)
     except OSError as cause:
         raise InputError(f"Cannot open {path}: {cause.strerror}.") from None
@@ -59,6 +61,15 @@ def as_table(value: object, name: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a table, not {value!r}.")
     return dict(value)
+
+
+def _warn_of_doubtful_letters(path: object, encoding: str, values: str) -> None:
+    if "\ufffd" in values or not (encoding.startswith("utf") or values.isascii()):
+        logging.getLogger("bandstore").warning(
+            "%s is not clean UTF-8, and was read as %s. Check the letters of its names.",
+            path,
+            encoding,
+        )
 
 
 def _check_version(version: object) -> None:

@@ -80,3 +80,16 @@ def test_bad_file_is_refused_by_name(write, text, cause):
 def test_absent_file_is_refused(tmp_path):
     with pytest.raises(bs.InputError, match="Cannot open"):
         bs.load_catalog(tmp_path / "no.toml")
+
+
+@pytest.mark.parametrize(
+    ("line", "warned"),
+    [
+        ("name = 'Säure'".encode("cp1252"), True),
+        ("# Säure".encode("cp1252"), False),
+        ("name = 'Säure'".encode(), False),
+    ],
+)
+def test_name_whose_encoding_was_guessed_gets_a_warning(write, caplog, line, warned):
+    bs.load_catalog(write(f"{HEAD}[technology.nas]\n".encode() + line, "my.toml"))
+    assert ("was read as cp1252" in caplog.text) == warned
