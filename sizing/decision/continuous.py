@@ -1,8 +1,11 @@
 """The search over free ratings, and over the band edges."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +19,7 @@ from sizing.designs import PLACES, RATINGS, UNITS
 from sizing.economics import least_fixed_costs
 
 POPULATION, GENERATIONS = 128, 60
-EDGE_RANGE = 8.0
+EDGES, EDGE_RANGE = ("intra_hour_minutes", "intra_day_hours"), 8.0
 
 
 def free_ratings(search: Search, seed: int) -> None:
@@ -90,28 +93,17 @@ def band_edges(search: Search, seed: int) -> None:
         raise InputError(f"{start.name} has no band edges to free. Use haar, dft or trailing.")
     tried = {start}
     while True:
-        method, best = search.study.method, search.best[RATINGS].to_numpy(dtype=float)
+        best = search.best[RATINGS].to_numpy(dtype=float)
         factors = [(a, a, b, b) for a, b in product((0, 0.5, 0.7, 1, 1.4, 2), repeat=2)]
         near = pd.DataFrame(np.clip(best * factors, *_rating_bounds(search)), columns=RATINGS)
         rivals = []
-        for name, factor in product(("intra_hour_minutes", "intra_day_hours"), (0.5, 2.0)):
-            edge = getattr(method, name) * factor
-            if not 1 / EDGE_RANGE <= edge / getattr(start, name) <= EDGE_RANGE:
-                continue
-            try:
-                moved = replace(method, **{name: edge})  # type: ignore[type-var]
-                if moved not in tried:
-                    tried.add(moved)  # type: ignore[arg-type]
-                    rival = Search(
-                        replace(search.study, method=moved),
-                        search.targets,
-                        search.allowed,
-                        search.workers,
-                    )
+        for method in _neighbours(search.study.method, start):
+            if method not in tried:
+                tried.add(method)
+                rival = search.under(method)
+                with suppress(InputError):  # the slow window outgrows the record
                     rival.run(near)
                     rivals.append(rival)
-            except InputError:  # the edges cross, or the slow window outgrows the record
-                continue
         leader = min(rivals, key=lambda rival: standing(rival.best), default=search)
         if standing(leader.best) >= standing(search.best):
             break
@@ -119,10 +111,19 @@ def band_edges(search: Search, seed: int) -> None:
     if search.study.method != start:
         search.grid = search.run(search.grid[UNITS])
         free_ratings(search, seed)
-    for name in ("intra_hour_minutes", "intra_day_hours"):
+    for name in EDGES:
         edge = getattr(search.study.method, name)
         at_limit = abs(math.log(edge / getattr(start, name), EDGE_RANGE)) > 0.99
         search.notes.append(
             f"The cheapest {name} is {edge:.4g}"
             + (", at the end of the range searched." if at_limit else ".")
         )
+
+
+def _neighbours(method: Any, start: EdgedBank) -> Iterator[EdgedBank]:
+    """The method with one edge halved or doubled, within the range around its start."""
+    for name, factor in product(EDGES, (0.5, 2.0)):
+        edge = getattr(method, name) * factor
+        if 1 / EDGE_RANGE <= edge / getattr(start, name) <= EDGE_RANGE:
+            with suppress(InputError):  # the edges cross
+                yield replace(method, **{name: edge})

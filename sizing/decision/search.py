@@ -1,8 +1,11 @@
 """The state of a search for the cheapest design of one pair of technologies under one method."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from decomp.signal import Floats
+from sizing.control.methods import Method
 from sizing.decision.targets import Targets, ranking
 from sizing.designs import RATINGS, UNITS, Units, rate, unit_grid
 from sizing.parallel import Workers
@@ -52,6 +55,10 @@ class Search:
         fresh = designs[[tuple(units) not in self._seen for units in designs.to_numpy()]]
         if len(fresh):
             self.run(fresh)
+
+    def under(self, method: Method) -> "Search":
+        """A fresh search of the same question, under another method."""
+        return Search(replace(self.study, method=method), self.targets, self.allowed, self.workers)
 
     def adopt(self, other: "Search") -> None:
         """Carry on under another search's method, whose rows cannot be mixed with these."""

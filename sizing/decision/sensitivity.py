@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from decomp.checks import InputError, unknown
+from decomp.checks import InputError, listed, unknown
 from decomp.signal import SignalLike
 from sizing.control.methods import Method
 from sizing.decision.factors import factors_of
@@ -105,7 +105,7 @@ def _ranges(
     if factors is None:
         return defaults
     if not isinstance(factors, Mapping):
-        factors = dict.fromkeys([factors] if isinstance(factors, str) else factors)  # type: ignore[call-overload]
+        factors = dict.fromkeys(listed(factors, "factors"))
     if not factors:
         raise InputError("factors is empty. Name at least one.")
     for name, values in factors.items():
