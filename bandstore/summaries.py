@@ -9,7 +9,7 @@ from bandstore.quantities import foresight_line, quantity
 from decomp.spelling import spell_duration
 from decomp.statistics import spread
 from sizing.decision.conclusion import Optimum
-from sizing.designs import RATINGS, UNITS
+from sizing.designs import RATINGS, UNITS, in_units
 from sizing.economics import ERROR_PARTS, STORAGE_PARTS
 
 SWEPT = [
@@ -103,7 +103,7 @@ def comparison_view(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def cheapest_view(optimum: Optimum) -> pd.DataFrame:
-    return _view(optimum.leaders, [*_sizes(optimum.leaders), *SWEPT, *_meets(optimum)])
+    return _view(optimum.leaders, [*_sizes(optimum.leaders, optimum), *SWEPT, *_meets(optimum)])
 
 
 def pairs_view(optimum: Optimum) -> pd.DataFrame:
@@ -111,21 +111,21 @@ def pairs_view(optimum: Optimum) -> pd.DataFrame:
     return optimum.pairs[[*columns, *_meets(optimum)]]
 
 
-def uncertainty_view(rows: pd.DataFrame) -> pd.DataFrame:
+def uncertainty_view(rows: pd.DataFrame, optimum: Optimum) -> pd.DataFrame:
     ends = [
         f"{metric}_{end}"
         for metric in ("annual_cost", "residual_std_mw")
         for end in ("low", "high")
     ]
     met = ["target_share"] * bool((rows["target_share"] < 1).any())
-    return rows[[*_sizes(rows), "win_share", *met, *ends]]
+    return rows[[*_sizes(rows, optimum), "win_share", *met, *ends]]
 
 
-def years_view(rows: pd.DataFrame) -> pd.DataFrame:
+def years_view(rows: pd.DataFrame, optimum: Optimum) -> pd.DataFrame:
     return rows[
         [
             "held_out",
-            *_sizes(rows),
+            *_sizes(rows, optimum),
             "residual_std_mw",
             "annual_cost",
             "regret_cost",
@@ -149,10 +149,13 @@ def upright(row: pd.Series, currency: str) -> pd.DataFrame:
     )
 
 
-def _sizes(rows: pd.DataFrame) -> list[str]:
-    """Units if they are whole, and else the four ratings."""
-    whole = (rows[UNITS] % 1 == 0).all().all()
-    return UNITS if whole else RATINGS
+def whole_units(rows: pd.DataFrame, optimum: Optimum) -> pd.DataFrame:
+    """Whether each store is a whole number of the optimum's units, in power and in energy."""
+    return in_units(rows, optimum._study.fast, optimum._study.bulk) % 1 == 0
+
+
+def _sizes(rows: pd.DataFrame, optimum: Optimum) -> list[str]:
+    return UNITS if whole_units(rows, optimum).all(axis=None) else RATINGS
 
 
 def _meets(optimum: Optimum) -> list[str]:

@@ -18,7 +18,7 @@ def as_moment(name: str, moment: Moment) -> pd.Timestamp | None:
     if moment is None:
         return None
     try:
-        if isinstance(moment, date) or str(moment).strip()[:4].isdecimal():
+        if isinstance(moment, date) or re.match(r"\s*[12]\d{3}(\D|$|\d{4})", str(moment)):
             return pd.Timestamp(moment if isinstance(moment, date) else str(moment))
     except ValueError:
         pass
@@ -61,6 +61,10 @@ def _duration(value: object) -> pd.Timedelta:
     if isinstance(value, np.timedelta64):
         return pd.NaT if np.datetime_data(value.dtype)[0] == "generic" else pd.Timedelta(value)
     if isinstance(value, timedelta):
+        return pd.Timedelta(value)
+    if isinstance(value, pd.offsets.BaseOffset):  # such as an index's `freq`
+        return pd.Timedelta(value.nanos)
+    if isinstance(value, str) and re.fullmatch(r"P(\d+D)?(T(\d+[HMS])+)?", value):  # ISO 8601
         return pd.Timedelta(value)
     # A capital M alone is a month to some and a minute to others.
     if not isinstance(value, str) or re.search(r"(?<![A-Za-z])M(?![A-Za-z])", value):

@@ -71,6 +71,13 @@ def design_of(row: pd.Series) -> pd.DataFrame:
     return pd.DataFrame([row[COLUMNS]], dtype=float)
 
 
+def in_units(rows: pd.DataFrame, fast: Technology, bulk: Technology) -> pd.DataFrame:
+    """Each store's units, or NaN where its energy is not that of so many."""
+    energies = rows[[f"{place}_energy_mwh" for place in PLACES]].to_numpy(dtype=float)
+    units = rows[UNITS].astype(float)
+    return units.where(np.isclose(units * [fast.energy_mwh, bulk.energy_mwh], energies))
+
+
 def sizes_of(table: pd.DataFrame) -> Sizes:
     return Sizes(*(table[name].to_numpy() for name in Sizes._fields))
 

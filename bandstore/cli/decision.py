@@ -99,7 +99,7 @@ def optimize(
             summaries.cost_view(optimum.best, currency),
             summaries.cheapest_view(optimum),
             *([summaries.pairs_view(optimum)] if len(optimum.pairs) > 1 else []),
-            *([] if years is None else [summaries.years_view(years)]),
+            *([] if years is None else [summaries.years_view(years, optimum)]),
         ],
         data={
             "best": optimum.best,

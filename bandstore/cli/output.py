@@ -15,6 +15,7 @@ from typer import Exit, Option
 
 from bandstore import files
 from bandstore.cli.terminal import say, show
+from bandstore.reading.table import quoted
 from decomp.statistics import spread
 
 ARGUMENTS: ContextVar[Sequence[str]] = ContextVar("arguments", default=())
@@ -60,15 +61,11 @@ class OutputOptions:
         self, answer: Answer, record: pd.DataFrame | None, inputs: Iterable[Path] = ()
     ) -> None:
         read_notes = [] if record is None else record.attrs["notes"]
+        synthetic = record is not None and record.attrs["synthetic"]
         for note in dict.fromkeys([*read_notes, *answer.notes]):
             say(f"Note: {note}")
-        if self.out and answer.tables:
-            if record is not None and record.attrs["synthetic"]:
-                for table in answer.tables.values():
-                    table.attrs["synthetic"] = True
-            written = _render(answer)
-            files.write_files({self.out / name: data for name, data in written.items()}, inputs)
-            say(f"Wrote {', '.join(written)} to {self.out}")
+        if self.out:
+            _write(answer, self.out, synthetic, list(inputs))
         if self.as_json:
             about = {} if record is None else describe(record)
             notes = [note for note in answer.notes if note not in read_notes]
@@ -78,7 +75,6 @@ class OutputOptions:
                 )
             )
         else:
-            synthetic = record is not None and record.attrs["synthetic"]
             show([*["Synthetic data."] * synthetic, *answer.shown])
         if answer.failed:
             raise Exit(1)
@@ -105,6 +101,18 @@ def describe(record: pd.DataFrame) -> dict[str, Any]:
 def command_line() -> str:
     """The command that is running, as a shell would take it."""
     return shlex.join(["bandstore", *ARGUMENTS.get()])
+
+
+def _write(answer: Answer, folder: Path, synthetic: bool, inputs: list[Path]) -> None:
+    for table in answer.tables.values() if synthetic else ():
+        table.attrs["synthetic"] = True
+    written = _render(answer)
+    files.write_files({folder / name: data for name, data in written.items()}, inputs)
+    say(f"Wrote {', '.join(written) or 'nothing'} to {folder}")
+    ours = {*written, *(path.name for path in inputs)}
+    results = (path.name for path in folder.glob("*") if path.suffix in (".csv", ".png", ".html"))
+    if others := sorted(set(results) - ours):
+        say(f"Note: {folder} also holds files that are not from this run: {quoted(others, 5)}.")
 
 
 def _render(answer: Answer) -> dict[str, bytes]:

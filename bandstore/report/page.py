@@ -82,8 +82,10 @@ def render(
         "wear_figure": wears and _image(plot.cycles, run),
         "costs": summaries.cost_view(best, currency),
         "front_figure": best[["annual_cost"]].notna().all() and _image(plot.front, optimum),
-        "uncertainty": None if uncertainty is None else summaries.uncertainty_view(uncertainty),
-        "years": None if years is None else summaries.years_view(years),
+        "uncertainty": None
+        if uncertainty is None
+        else summaries.uncertainty_view(uncertainty, optimum),
+        "years": None if years is None else summaries.years_view(years, optimum),
         "tornado_figure": sensitivity is not None and _image(plot.tornado, sensitivity),
         "assumptions": _assumptions(optimum),
         "version": __version__,

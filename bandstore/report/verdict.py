@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bandstore.quantities import spell
-from bandstore.summaries import factor_name
+from bandstore.summaries import factor_name, whole_units
 from decomp.spelling import spell_count
 from sizing.decision.conclusion import Optimum
 from sizing.designs import PLACES
@@ -28,23 +28,27 @@ def _money(optimum: Optimum, amount: float) -> str:
     return spell("annual_cost", amount, optimum.designs.attrs["currency"])
 
 
-def _store(best: pd.Series, place: str) -> str:
+def _store(optimum: Optimum, place: str) -> str:
+    best, whole = optimum.best, whole_units(optimum.leaders, optimum)[f"{place}_units"].iloc[0]
     power, energy, units = (best[f"{place}_{x}"] for x in ("power_mw", "energy_mwh", "units"))
-    count = f" ({spell_count(int(units), 'unit')})" if units % 1 == 0 else ""
+    count = f" ({spell_count(int(units), 'unit')})" if whole else ""
     return f"{spell('power_mw', power)} and {spell('energy_mwh', energy)} of {best[place]}{count}"
 
 
 def _build(optimum: Optimum) -> str:
     best = optimum.best
-    stores = ", with ".join(_store(best, place) for place in PLACES if best[f"{place}_power_mw"])
+    stores = ", with ".join(_store(optimum, place) for place in PLACES if best[f"{place}_power_mw"])
     if not optimum.feasible:
         return f"No design meets the targets. The nearest has {stores or 'no storage'}."
+    if np.isnan(best["annual_cost"]):
+        return f"No design has a price, so none can be advised. The smallest has {stores}."
     if optimum.designs["annual_cost"].isna().any():
         return f"Not every design has a price. The cheapest that does has {stores or 'no storage'}."
     if not stores:
         return "Build no storage of the sizes tried: at these prices none of them pays."
     meeting = " that meets the targets" if optimum.targets.given() else ""
-    return f"Build {stores}. It is the cheapest design tried{meeting}."
+    runnable = " without foresight" if optimum.pairs["foresight"].nunique() > 1 else ""
+    return f"Build {stores}. It is the cheapest design tried{runnable}{meeting}."
 
 
 def _cost(optimum: Optimum) -> Iterator[str]:
@@ -88,10 +92,14 @@ def _sure(optimum: Optimum) -> Iterator[str]:
         return
     best = table.iloc[0]
     wins = f"it is the best of {len(table)} rivals {best['win_share']:.0%} of the time, and "
+    if not optimum.feasible:
+        wins = f"it meets the targets {best['target_share']:.0%} of the time, and "
+    elif len(table) == 1:
+        wins = ""
     low, high = (_money(optimum, best[f"annual_cost_{end}"]) for end in ("low", "high"))
     yield (
         f"In {table.attrs['resamples']} resamples of the record in "
-        f"{table.attrs['block_days']}-day blocks, {wins if len(table) > 1 else ''}"
+        f"{table.attrs['block_days']}-day blocks, {wins}"
         f"{table.attrs['level']:.0%} of its annual costs lie between {low} and {high}."
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scheduling.commitment.audit import broken_rules
 from scheduling.commitment.horizon import Horizon
 from scheduling.commitment.solver import Solver
 from scheduling.commitment.solving import Outcome
@@ -67,13 +68,15 @@ def as_text(outcome: Outcome, solver: Solver) -> str:
     )
 
 
-def restored(text: str | None, horizon: Horizon) -> Kept | None:
-    """The week in a text, unless it is damaged or of a later format."""
+def restored(text: str | None, system: PowerSystem, horizon: Horizon) -> Kept | None:
+    """The week in a text, unless it is of a later format, or so damaged that the audit fails."""
     try:
         stored = json.loads(text or "")
         table = pd.DataFrame(stored["table"], horizon.index, dtype=float)
         figures = (float(stored[name]) for name in ("cost_mwh", "bound_mwh", "time_limit_seconds"))
-        known = stored["format_version"] == FORMAT_VERSION and "spill_mw" in table
+        known = stored["format_version"] == FORMAT_VERSION and not broken_rules(
+            system, horizon, table
+        )
         return Kept(table, *figures) if known else None
     except (ValueError, TypeError, KeyError):
         return None

@@ -6,6 +6,7 @@ from decomp.checks import InputError
 from decomp.predictors import predict
 from decomp.spelling import spell_count
 from decomp.times import Moment, between
+from scheduling.commitment.horizon import without_gaps
 
 
 def with_forecasts(record: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -24,9 +25,8 @@ def chosen_days(
     record: pd.DataFrame, start: Moment, end: Moment, notes: list[str]
 ) -> dict[str, pd.Series]:
     """The chosen days, less any at the start for which a forecast is still lacking."""
-    rows = record[["actual", "forecast", "day_ahead", "load"]].iloc[
-        between(record.index, start, end)
-    ]
+    rows = without_gaps(record, ["actual", "forecast", "day_ahead", "load"])
+    rows = rows.iloc[between(record.index, start, end)]
     known = rows.notna().all(axis=1).to_numpy()
     if known.sum() < 2:
         raise InputError("No day between --start and --end has wind, both forecasts and load.")

@@ -80,6 +80,11 @@ def weeks_of(whole: Horizon, weeks: int | Iterable[int] | None) -> dict[int, Hor
     return found
 
 
+def without_gaps(record: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """These columns, with NaN wherever the record is not valid."""
+    return record[columns].where(record.get("valid", pd.Series(True, record.index)), axis=0)
+
+
 def averaged(record: pd.DataFrame, scale: float) -> Horizon:
     """The whole record, at 15 minutes if its own step divides that. It is NaN in long gaps."""
     step = as_signal(pd.Series(0.0, record.index)).step
@@ -87,8 +92,7 @@ def averaged(record: pd.DataFrame, scale: float) -> Horizon:
     step, count = step * together, len(record) // together
     if pd.Timedelta(days=1) % step:
         raise InputError(f"A day must be whole steps, and these are {spell_duration(step)}.")
-    valid = record.get("valid", pd.Series(True, record.index))
-    powers = scale * record[["load", "actual"]].where(valid, axis=0).to_numpy(dtype=float)
+    powers = scale * without_gaps(record, ["load", "actual"]).to_numpy(dtype=float)
     load, wind = powers[: count * together].reshape(count, together, 2).mean(axis=1).T
     peak_mw = np.nanmax(load, initial=0)
     return Horizon(record.index[::together][:count], load, wind, step / pd.Timedelta("1h"), peak_mw)

@@ -1,6 +1,6 @@
 """The result of `schedule`: its tables and notes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -70,17 +70,34 @@ def gathered(
     totals = weeks[[*ENERGIES, "bound_mwh"]].sum(skipna=False)
     optimal = (weeks["status"] == "optimal").sum()
     rows = [{"scenario": describe(system), **totals, "weeks_optimal": optimal}]
-    if poorer is not None and poorer.weeks["week"].equals(weeks["week"]):
+    if poorer is not None and _same_setting(poorer, system, horizons):
         rows[:0] = poorer.scenarios.to_dict("records")
     scenarios = pd.DataFrame(rows)
     weeks.attrs = trace.attrs = scenarios.attrs = {"synthetic": synthetic}
     peak_mw = next(iter(horizons.values())).peak_mw
     notes = [*[SYNTHETIC_NOTE] * synthetic, fleet_note(system, peak_mw), *_notes(system, outcomes)]
-    if (scenarios["weeks_optimal"][:-1] < len(weeks)).any():
-        notes.append(
-            "A poorer scenario missed the gap in some weeks: read its spill beside its bound."
-        )
+    for row in scenarios[:-1].itertuples():
+        if np.isnan(row.spill_mwh):
+            notes.append(f"With {row.scenario}, not every week has a schedule.")
+        elif row.weeks_optimal < len(weeks):
+            notes.append(f"With {row.scenario}, a week missed the gap: read its bound too.")
     return Schedule(system, weeks, trace, scenarios, tuple(notes))
+
+
+def _same_setting(poorer: Schedule, system: PowerSystem, horizons: dict[int, Horizon]) -> bool:
+    """Whether only stores and demand response tell the two apart, so that their spills compare."""
+    if (
+        replace(poorer.system, storage=system.storage, demand_response=system.demand_response)
+        != system
+    ):
+        return False
+    return poorer.weeks["week"].tolist() == list(horizons) and all(
+        len(rows) == len(horizons[week])
+        and np.allclose(
+            rows[["load_mw", "wind_mw"]].T, [horizons[week].load_mw, horizons[week].wind_mw]
+        )
+        for week, rows in poorer.trace.groupby("week")
+    )
 
 
 def describe(system: PowerSystem) -> str:

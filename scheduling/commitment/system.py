@@ -63,7 +63,7 @@ class Store:
     technology
         A `Technology`, or a name in the built-in catalogue.
     daily_return
-        Whether it is also half full at the end of each day. By default, those with no idle time
+        Whether it is also half full after every 24 hours. By default, those with no idle time
         are: the batteries.
     """
 

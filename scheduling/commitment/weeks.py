@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, MutableMapping
 from dataclasses import replace
+from datetime import timedelta
 
 import pandas as pd
 
 from decomp.checks import InputError, check_number
+from decomp.spelling import spell_duration
 from scheduling.commitment.checkpoints import as_text, key_of, restored
 from scheduling.commitment.horizon import Horizon, averaged, check_record, weeks_of
 from scheduling.commitment.schedules import Schedule, describe, gathered
@@ -33,7 +35,8 @@ def schedule(
     record
         Its `actual` is the wind. Finer steps are averaged to 15 minutes.
     scale
-        On both wind and load. Thermal capacities are shares of the whole record's scaled peak.
+        On both wind and load. Thermal capacities are shares of the whole record's scaled peak,
+        unless the system has a `peak_load_mw`, which is not scaled.
     weeks
         Counted from 1, from the record's start. By default every whole week.
     start_from
@@ -63,7 +66,13 @@ def schedule(
 
     for poorer in _poorer_systems(system) if start_from is None else ():
         start_from = extend(start_from, poorer)
-    return extend(start_from, system)
+    result = extend(start_from, system)
+    if weeks is None and (left := len(whole) % (7 * whole.steps_a_day)):
+        rest = spell_duration(timedelta(hours=left * whole.step_hours))
+        result = replace(
+            result, notes=(*result.notes, f"Left out the last {rest}, less than a week.")
+        )
+    return result
 
 
 def _poorer_systems(system: PowerSystem) -> list[PowerSystem]:
@@ -83,7 +92,7 @@ def _solve_weeks(
     outcomes, unsolved, parts = {}, [], []
     for week, horizon in horizons.items():
         key, start = key_of(system, horizon), _start(poorer, week, system, horizon)
-        before = restored(kept.get(key), horizon)
+        before = restored(kept.get(key), system, horizon)
         if before and not _spills_more(before.table, start):
             if finished := before.finished_for(solver):
                 outcomes[week] = finished

@@ -39,7 +39,12 @@ def _on_the_design(search: Search) -> list[str]:
     for place, unit, units in zip(PLACES, (study.fast, study.bulk), search.allowed, strict=True):
         power, energy = best[f"{place}_power_mw"], best[f"{place}_energy_mwh"]
         shares = np.array([power / unit.power_mw, energy / unit.energy_mwh])
-        if units is not None and len(units) > 1 and search.feasible:
+        if (
+            units is not None
+            and len(units) > 1
+            and search.feasible
+            and np.isfinite(best["annual_cost"])
+        ):
             for side, limit in (("upper", units.max()), ("lower", units.min())):
                 if limit and np.isclose(shares, limit, rtol=5e-3).any():
                     notes.append(

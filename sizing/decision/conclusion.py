@@ -12,7 +12,7 @@ from sizing.decision.search import Search
 from sizing.decision.targets import Targets, ranking
 from sizing.decision.uncertainty import LEAST_DAYS, intervals
 from sizing.decision.years import calendar_years, hold_out
-from sizing.designs import COLUMNS, PLACES, UNITS, design_of
+from sizing.designs import COLUMNS, PLACES, RATINGS, UNITS, design_of, in_units
 from sizing.display import as_html
 from sizing.economics import cost_parts
 from sizing.simulation import Run, run_design
@@ -39,7 +39,7 @@ class Optimum:
     uncertainty
         The `bootstrap` of the leaders. None with no resamples, or under eight days of record.
     cross_validation
-        `cross_validate` on the search's grid. None unless the record has several calendar years.
+        `cross_validate` on the designs tried. None unless the record has several calendar years.
     pairs
         The best design of each pair of technologies and each method.
     front
@@ -49,7 +49,7 @@ class Optimum:
         `per_kw` and `per_kwh`, at which it would start to pay. It rests on the designs tried, so
         the true price may be a little higher.
     designs
-        Every design that was tried.
+        Every design that was tried; with `free_edges`, those under the final edges.
     """
 
     best: pd.Series
@@ -101,11 +101,12 @@ def conclude(found: Sequence[Search], resamples: int | None = None, seed: int = 
             study, leaders[COLUMNS], winner.targets, resamples, seed, winner.workers
         )
     if resamples is not None and len(years := calendar_years(study.signal)) > 1:
-        # The grid, unlike the leaders, was not picked with the held-out year in view.
         studies = {name: replace(study, signal=year) for name, year in years.items()}
-        cross_validation = hold_out(studies, winner.grid[COLUMNS], winner.targets, winner.workers)
+        cross_validation = hold_out(studies, winner.rows[COLUMNS], winner.targets, winner.workers)
 
-    alike = [x for x in found if (x.study.fast, x.study.bulk) == (study.fast, study.bulk)]
+    stores = study.fast, study.bulk
+    alike = [x for x in (*found, winner) if (x.study.fast, x.study.bulk) == stores]
+    grids = {search.study.method.name: search.grid for search in alike}
     return Optimum(
         best=pd.concat([best, run.costs.drop("annual_cost")]),
         feasible=winner.feasible,
@@ -121,7 +122,7 @@ def conclude(found: Sequence[Search], resamples: int | None = None, seed: int = 
         designs=designs,
         notes=tuple(notes),
         _study=study,
-        _grid=stack([search.grid for search in alike]),
+        _grid=stack(list(grids.values())),
     )
 
 
@@ -136,9 +137,10 @@ def _with_verdicts(rows: pd.DataFrame) -> pd.DataFrame:
 def _leaders(search: Search) -> pd.DataFrame:
     """A continuous search tries thousands of near twins, so only its best one counts."""
     rows = _ranked(search.rows)
-    whole = (rows[UNITS] % 1 == 0).all(axis=1)
-    on_grid = rows[UNITS].isin(search.grid[UNITS].to_dict("list")).all(axis=1)
-    leading = rows[whole | on_grid | (rows.index == 0)].head(LEADERS)
+    units = in_units(rows, search.study.fast, search.study.bulk)
+    plain = ((units % 1 == 0) | units.isin(search.grid[UNITS].to_dict("list"))).all(axis=1)
+    twin = rows[RATINGS].round(3).duplicated()
+    leading = rows[(plain & ~twin) | (rows.index == 0)].head(LEADERS)
     return _with_verdicts(leading.reset_index(drop=True))
 
 
@@ -157,7 +159,12 @@ def _break_even(search: Search) -> pd.DataFrame:
         # What a sliver of a store saves is lost in the controller's noise.
         sizeable = (own > 0.005 * budget) | (rows[f"{place}_units"] >= 1)
         rivals = sizeable & (own > 0) & (rows["shortfall"] == 0)
-        if search.best[f"{place}_power_mw"] or not unit.prices or not rivals.any():
+        if (
+            search.best[f"{place}_power_mw"]
+            or not unit.prices
+            or not rivals.any()
+            or np.isnan(budget)
+        ):
             continue
         share = max(0.0, (1 - (rows["annual_cost"] - budget) / own)[rivals].max())
         factor = share * study.economics.worth(unit.prices.currency)

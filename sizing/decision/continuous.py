@@ -89,8 +89,7 @@ def _rating_bounds(search: Search) -> tuple[Floats, Floats]:
 def band_edges(search: Search, seed: int) -> None:
     """Halve or double each band edge for as long as that pays, then size the stores afresh."""
     start = search.study.method
-    if not isinstance(start, EdgedBank):
-        raise InputError(f"{start.name} has no band edges to free. Use haar, dft or trailing.")
+    assert isinstance(start, EdgedBank)
     tried = {start}
     while True:
         best = search.best[RATINGS].to_numpy(dtype=float)

@@ -7,9 +7,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from decomp.bands import EdgedBank
 from decomp.checks import InputError, check_count, listed
 from decomp.signal import SignalLike
-from sizing.control.methods import Method
+from sizing.control.methods import Method, as_method
 from sizing.decision.conclusion import Optimum, conclude
 from sizing.decision.continuous import band_edges, free_ratings
 from sizing.decision.search import Search, allowed_units
@@ -65,8 +66,11 @@ def optimize(
     seed = check_count("seed", seed, at_least=0)
     resamples = resamples and check_count("resamples", resamples, at_least=2)
     allowed = allowed_units(fast_units, bulk_units)
-    found = []
-    for choice in product(listed(fast, "fast"), listed(bulk, "bulk"), listed(method, "method")):
+    methods, found = [as_method(each) for each in listed(method, "method")], []
+    for each in methods if free_edges else ():
+        if not isinstance(each, EdgedBank):
+            raise InputError(f"{each.name} has no band edges to free. Use haar, dft or trailing.")
+    for choice in product(listed(fast, "fast"), listed(bulk, "bulk"), methods):
         study = as_study(error, *choice, **settings)
         study.check_priced()
         search = Search(study, as_targets(targets), allowed, workers)

@@ -42,7 +42,8 @@ def cross_validate(
     -------
     table
         For each year `held_out`, the chosen design's row on it; whether it `meets_targets` there;
-        and its `regret_cost`, the annual cost beyond that of the best design in hindsight.
+        and its `regret_cost`, the annual cost beyond that of the best design in hindsight. That is
+        NaN if it misses the targets.
     """
     records = (
         error
@@ -76,7 +77,7 @@ def hold_out(
         expected = rows.assign(annual_cost=np.average(costs[others], 0, years[others]))
         chosen = ranking(expected, misses[others].sum(axis=0))[0]
         hindsight = ranking(rows, misses[i])[0]
-        regret = costs[i, chosen] - costs[i, hindsight]
+        regret = np.nan if misses[i, chosen] else costs[i, chosen] - costs[i, hindsight]
         found.append(
             {
                 "held_out": name,

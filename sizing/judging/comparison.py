@@ -48,7 +48,10 @@ def compare(
     rows = [row_of(each) for each in methods]
     if bound:
         feedback = next((each for each in methods if isinstance(each, Feedback)), Feedback())
-        energy = max(row_of(each)["generator_mwh"].item() for each in (Haar(), feedback))
+        haar = next((each for each in methods if isinstance(each, Haar)), Haar())
+        energy = row_of(feedback)["generator_mwh"].item()
+        with suppress(InputError):  # the record is too short for Haar, which was not asked for
+            energy = max(energy, row_of(haar)["generator_mwh"].item())
         ramp = feedback.generator_ramp_mw_per_min
         if ramp is None:
             ramp = row_of(feedback)["generator_ramp_mw_per_min"].item()
@@ -72,6 +75,6 @@ def _as_row(bound: Bound, peer: pd.DataFrame) -> pd.DataFrame:
     row = peer[["fast", "bulk", *COLUMNS]].assign(method="bound", foresight=True, **figures)
     row.attrs["notes"] = [
         *notes,
-        "Its generators have feedback's ramp, so it is no bound on a method that ramps faster.",
+        "It is no bound on a method whose generators ramp faster or move more energy.",
     ]
     return row

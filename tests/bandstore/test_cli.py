@@ -227,3 +227,10 @@ def test_a_write_that_fails_leaves_the_old_files_and_no_new_ones(
     monkeypatch.setattr(type(tmp_path), "write_bytes", full_disk)
     assert "No space left" in cli("inspect", month_file, "--out", tmp_path).err
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"record.csv": "old"}
+
+
+def test_results_of_another_run_in_the_folder_are_named(cli, month_file, tmp_path):
+    (tmp_path / "uncertainty.csv").touch()
+    assert (
+        'not from this run: "uncertainty.csv".' in cli("inspect", month_file, "--out", tmp_path).err
+    )

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import bandstore as bs
+from bandstore.report.page import render
+from bandstore.report.verdict import verdict
 
 HOSTILE = "=<b>x</b> [red]$\\no{$ <script>alert(1)</script>"
 
@@ -104,3 +106,24 @@ def test_results_show_in_a_notebook_and_at_the_prompt_with_names_as_text(month):
         assert "&lt;script&gt;" in result._repr_html_()
         assert "<script" not in result._repr_html_()
         assert "annual_cost" in repr(result)
+
+
+def test_report_advises_nothing_if_no_design_has_a_price(cli, write, month, tmp_path):
+    catalog = write("format_version = 1\n[technology.x]\npower_mw = 9\nenergy_mwh = 9", "c.toml")
+    flags = ["--catalog", catalog, "--fast", "x", "--fast-units", "1:2", "--bulk-units", 0]
+    cli("size", write(month[:300].to_csv()), *flags, "--method", "none", "--out", tmp_path / "out")
+    page = (tmp_path / "out/report.html").read_text()
+    assert "No design has a price" in page
+    assert "may be cheaper" not in page
+
+
+def test_report_takes_two_settings_of_one_method_and_says_when_foresight_was_passed_over(month):
+    methods = ["dft", *(bs.Feedback(generator_ramp_mw_per_min=ramp) for ramp in (0.2, 5))]
+    optimum = bs.optimize(month[:2000], method=methods, fast_units=0, bulk_units=1, resamples=0)
+    assert "cheapest design tried without foresight" in render(optimum)
+
+
+def test_units_are_named_only_if_the_energy_is_theirs_too(month):
+    optimum = bs.optimize(month[:300], fast_units=0, bulk_units=2, resamples=0)
+    longer = replace(optimum, leaders=optimum.leaders.assign(bulk_energy_mwh=12_600))
+    assert ["(2 units)" in verdict(each)[0] for each in (optimum, longer)] == [True, False]

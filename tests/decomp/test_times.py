@@ -13,6 +13,7 @@ BERLIN = pd.date_range("2024-10-27", periods=6, freq="h", tz="Europe/Berlin")  #
     [
         *[("1H", 60), ("h", 60), ("2d", 2880), ("15 Min", 15), ("15T", 15), ("1W", 10_080)],
         *[("1.5h", 90), ("1d12h", 2160), ("00:05:00", 5), ("1 days 00:30:00", 1470), ("90 s", 1.5)],
+        *[("PT15M", 15), (pd.offsets.Hour(2), 120)],
     ],
 )
 def test_durations_are_read_in_the_usual_spellings(text, minutes):
@@ -36,3 +37,9 @@ def test_moment_keeps_its_offset_and_a_repeated_hour_is_its_first_pass(start, fi
 def test_moment_with_an_offset_needs_a_record_with_a_zone():
     with pytest.raises(bs.InputError, match="has no zone"):
         between(BERLIN.tz_localize(None), "2024-10-27T00:00Z", None)
+
+
+@pytest.mark.parametrize("text", ["010530", "05/01/2030", "2030-13-01"])
+def test_date_that_does_not_start_with_its_year_or_does_not_exist_is_refused(text):
+    with pytest.raises(bs.InputError, match="such as 2013-04-01"):
+        between(BERLIN, text, None)

@@ -129,3 +129,8 @@ def test_command_takes_the_day_ahead_forecast_and_the_load_from_columns_or_files
 def test_bad_request_is_refused(record, keywords, cause):
     with pytest.raises(bs.InputError, match=cause):
         bs.stages(record, **keywords)
+
+
+def test_day_with_a_long_gap_is_refused(record):
+    with pytest.raises(bs.InputError, match="long gap at 2030-01-05 03:00"):
+        bs.stages(record.assign(valid=record.index != "2030-01-05 03:00"), start="2030-01-05")

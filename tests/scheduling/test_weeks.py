@@ -98,7 +98,9 @@ def test_interrupted_run_resumes_and_a_change_of_input_is_solved_afresh(record, 
     assert "Took 1 week from an earlier run." in resumed.notes
     bs.schedule(record, checkpoints=kept, weeks=1, scale=1.1)
     bs.schedule(record, checkpoints=dict.fromkeys(kept, "{damaged"), weeks=1)
-    assert solved[3:] == [1, 1]
+    edited = {key: text.replace("gas_mw", "oil_mw") for key, text in kept.items()}
+    bs.schedule(record, checkpoints=edited, weeks=1)
+    assert solved[3:] == [1, 1, 1]
 
 
 def test_more_time_is_spent_only_on_the_weeks_that_missed_the_gap(record, base, monkeypatch):
@@ -125,6 +127,16 @@ def test_scenarios_lead_from_thermal_units_alone_to_the_system(record, base):
     assert table["scenario"].tolist() == ["thermal alone", "0.5 caes"]
     assert table["spill_mwh"][0] == base.spill_mwh > table["spill_mwh"][1]
     assert table["weeks_optimal"].tolist() == [2, 2]
+
+
+def test_start_from_another_record_or_fleet_is_no_scenario_of_this_one(record, base):
+    windier = bs.schedule(record.assign(actual=1.5 * record["actual"]), start_from=base)
+    larger = bs.schedule(record, bs.PowerSystem(peak_load_mw=9000), start_from=base)
+    assert len(windier.scenarios) == len(larger.scenarios) == 1
+
+
+def test_days_beyond_the_last_whole_week_are_said_to_be_left_out(record):
+    assert "Left out the last 2 d, less than a week." in bs.schedule(record[: 9 * 12]).notes
 
 
 def test_given_peak_load_sets_the_capacities_whatever_the_record(record):

@@ -57,3 +57,9 @@ def test_comparison_has_every_method_and_the_bound_below_feedback(month):
     assert table["residual_mwh"]["bound"] < table["residual_mwh"][["none", "feedback"]].min()
     assert table["status"]["bound"] == "optimal"
     assert "drops the stores' ramp and idle limits" in table.attrs["notes"][-2]
+
+
+def test_bound_has_the_energy_of_the_haar_that_is_compared_or_else_of_feedback(month):
+    haar = bs.compare(month[:144], method=bs.Haar(intra_day_hours=2))["generator_mwh"]
+    feedback = bs.compare(month[:144], method="feedback")["generator_mwh"]
+    assert haar[1] == haar[0] > feedback[0] == feedback[1]

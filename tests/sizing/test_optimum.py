@@ -177,3 +177,17 @@ def test_design_that_lives_on_its_starting_charge_gets_a_warning():
     notes = " ".join(optimize(np.full(48, -50.0), method="none", step="1h").notes)
     assert "scaled up from 2 days" in notes
     assert "2,400 MWh less" in notes
+
+
+def test_leaders_of_a_continuous_search_on_its_bound_are_no_twins(month):
+    leaders = optimize(month[:2000], continuous=True, fast_units=0, bulk_units=[2, 3, 4]).leaders
+    assert {2, 3, 4} <= set(leaders["bulk_units"].round(6))
+    assert len(leaders) <= 4  # the best, and the three allowed sizes
+
+
+def test_years_are_scored_with_designs_as_fine_as_the_search(month):
+    times = pd.date_range("2030-09-01", "2031-04-30", freq="4h")
+    farm = pd.Series(0.03 * month["error"].to_numpy()[::5][: len(times)], times)
+    years = optimize(farm, continuous=True).cross_validation
+    assert years["bulk_units"].between(0, 0.5, inclusive="neither").all()
+    assert (years["regret_cost"] >= 0).all()

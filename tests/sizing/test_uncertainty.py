@@ -70,6 +70,7 @@ def test_target_on_energy_is_shared_among_the_years_by_their_length(limit, met):
     targets = bs.Targets(max_spill_mwh=limit, max_backup_mwh=400)
     table = bs.cross_validate(years, NOTHING, method="none", targets=targets, step="1h")
     assert table["meets_targets"].tolist() == [met, met]
+    assert table["regret_cost"].notna().tolist() == [met, met]
 
 
 def test_a_long_record_is_split_into_calendar_years_without_stubs():
