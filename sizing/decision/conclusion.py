@@ -139,8 +139,8 @@ def _leaders(search: Search) -> pd.DataFrame:
     rows = _ranked(search.rows)
     units = in_units(rows, search.study.fast, search.study.bulk)
     plain = ((units % 1 == 0) | units.isin(search.grid[UNITS].to_dict("list"))).all(axis=1)
-    twin = rows[RATINGS].round(3).duplicated()
-    leading = rows[(plain & ~twin) | (rows.index == 0)].head(LEADERS)
+    rows = rows[plain | (rows.index == 0)]
+    leading = rows[~rows[RATINGS].round(3).duplicated()].head(LEADERS)
     return _with_verdicts(leading.reset_index(drop=True))
 
 
