@@ -64,6 +64,6 @@ def run() -> None:
     peak_mw = SCALE * record["load"].resample("15min").mean().max()
     for week in COMPARED_WEEKS:
         start = time.perf_counter()
-        spill, ending = pypsa_week(results[week].dispatch, peak_mw)
+        spill, ending = pypsa_week(results[week].trace, peak_mw)
         show(f"week {week}, against PyPSA", seconds[week], time.perf_counter() - start, most=1)
         print(f"    spill {results[week].spill_mwh:,.0f} MWh; PyPSA {spill:,.0f} MWh, {ending}")
