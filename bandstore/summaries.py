@@ -77,9 +77,12 @@ def shown_lives(rows: pd.DataFrame) -> pd.DataFrame:
         "service_life_years": "fast",
         "bulk_service_life_years": "bulk",
     }
-    return rows.assign(
-        **{name: rows[name].where(rows[f"{place}_power_mw"] > 0) for name, place in lives.items()}
-    )
+    shown = {
+        name: rows[name].where(rows[f"{place}_units"] > 0)
+        for name, place in lives.items()
+        if name in rows
+    }
+    return rows.assign(**shown)
 
 
 def _view(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

@@ -10,22 +10,9 @@ import pandas as pd
 
 from decomp.checks import InputError
 
+Duration: TypeAlias = str | timedelta | np.timedelta64
 Moment: TypeAlias = str | date | None
 
-
-def as_moment(name: str, moment: Moment) -> pd.Timestamp | None:
-    """A date or time. Text must start with the year, so that day and month cannot be mixed up."""
-    if moment is None:
-        return None
-    try:
-        if isinstance(moment, date) or re.match(r"\s*[12]\d{3}(\D|$|\d{4})", str(moment)):
-            return pd.Timestamp(moment if isinstance(moment, date) else str(moment))
-    except ValueError:
-        pass
-    raise InputError(f'{name} must be a date such as 2013-04-01, not "{moment}".')
-
-
-Duration = str | timedelta | np.timedelta64
 _PART = r"(\d+(?:\.\d+)?|\.\d+) *([a-z]+) *"
 _SECONDS = {
     unit: seconds
@@ -39,6 +26,18 @@ _SECONDS = {
     )
     for unit in units.split()
 }
+
+
+def as_moment(name: str, moment: Moment) -> pd.Timestamp | None:
+    """A date or time. Text must start with the year, so that day and month cannot be mixed up."""
+    if moment is None:
+        return None
+    try:
+        if isinstance(moment, date) or re.match(r"\s*[12]\d{3}(\D|$|\d{4})", str(moment)):
+            return pd.Timestamp(moment if isinstance(moment, date) else str(moment))
+    except ValueError:
+        pass
+    raise InputError(f'{name} must be a date such as 2013-04-01, not "{moment}".')
 
 
 def check_duration(name: str, value: Duration, *, zero: bool = False) -> pd.Timedelta:

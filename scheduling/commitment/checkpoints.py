@@ -74,9 +74,8 @@ def restored(text: str | None, system: PowerSystem, horizon: Horizon) -> Kept | 
         stored = json.loads(text or "")
         table = pd.DataFrame(stored["table"], horizon.index, dtype=float)
         figures = (float(stored[name]) for name in ("cost_mwh", "bound_mwh", "time_limit_seconds"))
-        known = stored["format_version"] == FORMAT_VERSION and not broken_rules(
-            system, horizon, table
-        )
-        return Kept(table, *figures) if known else None
+        if stored["format_version"] != FORMAT_VERSION or broken_rules(system, horizon, table):
+            return None
+        return Kept(table, *figures)
     except (ValueError, TypeError, KeyError):
         return None

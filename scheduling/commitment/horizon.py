@@ -11,6 +11,8 @@ from decomp.checks import InputError, check_count, listed
 from decomp.signal import Floats, as_signal
 from decomp.spelling import spell_duration
 
+WEEKLY_STEP = pd.Timedelta("15min")
+
 
 class Handover(NamedTuple):
     """A store as the day before left it. `direction` is that of its last run: 1, -1 or 0."""
@@ -58,10 +60,8 @@ def check_record(record: object) -> pd.DataFrame:
     return record
 
 
-WEEKLY_STEP = pd.Timedelta("15min")
-
-
 def weeks_of(whole: Horizon, weeks: int | Iterable[int] | None) -> dict[int, Horizon]:
+    """The chosen weeks by their numbers: by default every whole one."""
     a_week = 7 * whole.steps_a_day
     if not (count := len(whole) // a_week):
         raise InputError("The record is shorter than a week.")

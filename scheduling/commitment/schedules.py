@@ -86,18 +86,16 @@ def gathered(
 
 def _same_setting(poorer: Schedule, system: PowerSystem, horizons: dict[int, Horizon]) -> bool:
     """Whether only stores and demand response tell the two apart, so that their spills compare."""
-    if (
-        replace(poorer.system, storage=system.storage, demand_response=system.demand_response)
-        != system
-    ):
-        return False
-    return poorer.weeks["week"].tolist() == list(horizons) and all(
-        len(rows) == len(horizons[week])
-        and np.allclose(
-            rows[["load_mw", "wind_mw"]].T, [horizons[week].load_mw, horizons[week].wind_mw]
-        )
-        for week, rows in poorer.trace.groupby("week")
+    enriched = replace(
+        poorer.system, storage=system.storage, demand_response=system.demand_response
     )
+    if enriched != system or poorer.weeks["week"].tolist() != list(horizons):
+        return False
+    for week, rows in poorer.trace.groupby("week"):
+        powers = np.column_stack((horizons[week].load_mw, horizons[week].wind_mw))
+        if len(rows) != len(powers) or not np.allclose(rows[["load_mw", "wind_mw"]], powers):
+            return False
+    return True
 
 
 def describe(system: PowerSystem) -> str:

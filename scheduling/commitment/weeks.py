@@ -55,10 +55,8 @@ def schedule(
         raise InputError("checkpoints takes a mapping, such as shelve.open(path).")
     whole = averaged(check_record(record), check_number("scale", scale, above=0))
     horizons = weeks_of(replace(whole, peak_mw=system.peak_load_mw or whole.peak_mw), weeks)
-    kept, synthetic = (
-        {} if checkpoints is None else checkpoints,
-        bool(record.attrs.get("synthetic")),
-    )
+    kept = {} if checkpoints is None else checkpoints
+    synthetic = bool(record.attrs.get("synthetic"))
 
     def extend(poorer: Schedule | None, richer: PowerSystem) -> Schedule:
         outcomes = _solve_weeks(richer, horizons, solver, poorer, kept, workers)
@@ -69,9 +67,8 @@ def schedule(
     result = extend(start_from, system)
     if weeks is None and (left := len(whole) % (7 * whole.steps_a_day)):
         rest = spell_duration(timedelta(hours=left * whole.step_hours))
-        result = replace(
-            result, notes=(*result.notes, f"Left out the last {rest}, less than a week.")
-        )
+        note = f"Left out the last {rest}, less than a week."
+        result = replace(result, notes=(*result.notes, note))
     return result
 
 

@@ -1,7 +1,7 @@
 """From finished searches to the result of `optimize`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,14 @@ from sizing.control.methods import Method
 from sizing.decision.cautions import cautions
 from sizing.decision.search import Search
 from sizing.decision.targets import Targets, ranking
-from sizing.decision.uncertainty import LEAST_DAYS, intervals
-from sizing.decision.years import calendar_years, hold_out
-from sizing.designs import COLUMNS, PLACES, RATINGS, UNITS, design_of, in_units
+from sizing.designs import PLACES, RATINGS, UNITS, design_of, in_units
 from sizing.display import as_html
 from sizing.economics import cost_parts
 from sizing.simulation import Run, run_design
 from sizing.study import Study
 from sizing.sweeps import stack
+
+LEADERS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,32 +78,20 @@ class Optimum:
         return as_html(self._heading(), self.best.to_frame("value"), self.notes)
 
 
-LEADERS = 8
-
-
-def conclude(found: Sequence[Search], resamples: int | None = None, seed: int = 0) -> Optimum:
-    """The winner among finished searches. Only with `resamples` is it put to any further test."""
+def winner_of(found: Sequence[Search]) -> Search:
+    """The search with the best design. One with foresight wins only if there is no other."""
     runnable = [search for search in found if not search.study.method.foresight] or found
     bests = pd.DataFrame([search.best for search in runnable])
-    winner = runnable[ranking(bests, bests["shortfall"])[0]]
+    return runnable[ranking(bests, bests["shortfall"])[0]]
+
+
+def conclude(found: Sequence[Search], winner: Search) -> Optimum:
+    """What finished searches show, before any test of how sure it is."""
     study, best = winner.study, winner.best.drop("shortfall").rename(None)
     designs = _with_verdicts(stack([search.rows for search in found]))
     pairs = _with_verdicts(_ranked(pd.DataFrame([search.best for search in found])))
     pairs.attrs = designs.attrs
-    run, leaders = run_design(study, design_of(best)), _leaders(winner)
-    notes = [*designs.attrs["notes"], *winner.notes, *cautions(winner, run)]
-
-    uncertainty = cross_validation = None
-    if resamples and 365 * study.signal.years < LEAST_DAYS:
-        notes.append(f"The record is too short for a bootstrap, which needs {LEAST_DAYS} days.")
-    elif resamples:
-        uncertainty = intervals(
-            study, leaders[COLUMNS], winner.targets, resamples, seed, winner.workers
-        )
-    if resamples is not None and len(years := calendar_years(study.signal)) > 1:
-        studies = {name: replace(study, signal=year) for name, year in years.items()}
-        cross_validation = hold_out(studies, winner.rows[COLUMNS], winner.targets, winner.workers)
-
+    run = run_design(study, design_of(best))
     stores = study.fast, study.bulk
     alike = [x for x in (*found, winner) if (x.study.fast, x.study.bulk) == stores]
     grids = {search.study.method.name: search.grid for search in alike}
@@ -113,14 +101,14 @@ def conclude(found: Sequence[Search], resamples: int | None = None, seed: int = 
         method=study.method,
         targets=winner.targets,
         run=run,
-        leaders=leaders,
-        uncertainty=uncertainty,
-        cross_validation=cross_validation,
+        leaders=_leaders(winner),
+        uncertainty=None,
+        cross_validation=None,
         pairs=pairs,
         front=_front(designs[designs["foresight"] == study.method.foresight]),
         break_even=_break_even(winner),
         designs=designs,
-        notes=tuple(notes),
+        notes=(*designs.attrs["notes"], *winner.notes, *cautions(winner, run)),
         _study=study,
         _grid=stack(list(grids.values())),
     )
@@ -159,12 +147,8 @@ def _break_even(search: Search) -> pd.DataFrame:
         # What a sliver of a store saves is lost in the controller's noise.
         sizeable = (own > 0.005 * budget) | (rows[f"{place}_units"] >= 1)
         rivals = sizeable & (own > 0) & (rows["shortfall"] == 0)
-        if (
-            search.best[f"{place}_power_mw"]
-            or not unit.prices
-            or not rivals.any()
-            or np.isnan(budget)
-        ):
+        lacking = not search.best[f"{place}_power_mw"]
+        if not (lacking and unit.prices and rivals.any() and np.isfinite(budget)):
             continue
         share = max(0.0, (1 - (rows["annual_cost"] - budget) / own)[rivals].max())
         factor = share * study.economics.worth(unit.prices.currency)

@@ -1,6 +1,7 @@
 """The cheapest design, and what a reader should know about it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Unpack
 
@@ -11,13 +12,14 @@ from decomp.bands import EdgedBank
 from decomp.checks import InputError, check_count, listed
 from decomp.signal import SignalLike
 from sizing.control.methods import Method, as_method
-from sizing.decision.conclusion import Optimum, conclude
+from sizing.decision.conclusion import Optimum, conclude, winner_of
 from sizing.decision.continuous import band_edges, free_ratings
 from sizing.decision.search import Search, allowed_units
 from sizing.decision.targets import Targets, as_targets
-from sizing.decision.uncertainty import RESAMPLES
+from sizing.decision.uncertainty import LEAST_DAYS, RESAMPLES, intervals
 from sizing.decision.whole_units import whole_units
-from sizing.designs import PLACES, RATINGS, Units
+from sizing.decision.years import calendar_years, hold_out
+from sizing.designs import COLUMNS, PLACES, RATINGS, Units
 from sizing.equipment.technology import Technology
 from sizing.parallel import Workers
 from sizing.study import Settings, as_study
@@ -81,7 +83,24 @@ def optimize(
             band_edges(search, seed)
         _probe_absent_stores(search, continuous)
         found.append(search)
-    return conclude(found, resamples, seed)
+    winner = winner_of(found)
+    return _tested(conclude(found, winner), winner, resamples, seed)
+
+
+def _tested(optimum: Optimum, search: Search, resamples: int, seed: int) -> Optimum:
+    """The optimum with its bootstrap and its held-out years, as far as the record allows."""
+    study, targets, workers = search.study, search.targets, search.workers
+    if resamples and 365 * study.signal.years < LEAST_DAYS:
+        note = f"The record is too short for a bootstrap, which needs {LEAST_DAYS} days."
+        optimum = replace(optimum, notes=(*optimum.notes, note))
+    elif resamples:
+        table = intervals(study, optimum.leaders[COLUMNS], targets, resamples, seed, workers)
+        optimum = replace(optimum, uncertainty=table)
+    if len(years := calendar_years(study.signal)) > 1:
+        studies = {name: replace(study, signal=year) for name, year in years.items()}
+        table = hold_out(studies, search.rows[COLUMNS], targets, workers)
+        optimum = replace(optimum, cross_validation=table)
+    return optimum
 
 
 def cheapest_of(
@@ -99,7 +118,7 @@ def cheapest_of(
         search = Search(as_study(error, fast, bulk, method, **settings), Targets(), allowed, None)
         search.grid = search.keep(table[table["method"] == method.name].reset_index(drop=True))
         found.append(search)
-    return conclude(found)
+    return conclude(found, winner_of(found))
 
 
 def _probe_absent_stores(search: Search, continuous: bool) -> None:
