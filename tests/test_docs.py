@@ -34,9 +34,10 @@ def synthetic(start, days, step):
     return record.set_axis(pd.date_range(start, periods=len(record), freq=step, name="time"))
 
 
-def write_files_that_the_pages_name(step):
+def write_files_that_the_pages_name(arguments):
     """Synthetic stand-ins, short or coarse enough to be quick."""
-    wind = synthetic("2013-01-01", 3 if step == "5min" else 200, step)
+    fine, many_designs = "5min" in arguments, "--cluster" in arguments
+    wind = synthetic("2013-01-01", 3 if fine or many_designs else 200, "5min" if fine else "3h")
     plants = synthetic("2020-03-25", 9, "1h")
     tables = {
         "wind.csv": wind.rename(columns={"forecast": "schedule"}),
@@ -65,7 +66,7 @@ def write_files_that_the_pages_name(step):
 )
 def test_command_runs(page, arguments, cli, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    write_files_that_the_pages_name("5min" if "5min" in arguments else "3h")
+    write_files_that_the_pages_name(arguments)
     if "--cluster" in arguments:
         address = request.getfixturevalue("dask_cluster").scheduler_address
         arguments = [*arguments[:-1], address]

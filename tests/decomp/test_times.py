@@ -20,10 +20,17 @@ def test_durations_are_read_in_the_usual_spellings(text, minutes):
     assert check_duration("step", text) == pd.Timedelta(minutes=minutes)
 
 
-@pytest.mark.parametrize("value", ["1,5h", "1 5min", "1M", "1y", "", "9e99h", np.timedelta64(5)])
+@pytest.mark.parametrize("value", ["1,5h", "1 5min", "1M", "1y", "", "9e99h"])
 def test_duration_that_could_be_misread_is_refused(value):
     with pytest.raises(bs.InputError, match="length of time such as"):
         check_duration("step", value)
+
+
+@pytest.mark.filterwarnings("ignore:The 'generic' unit")  # NumPy is giving that form up too
+def test_numpy_duration_needs_a_unit():
+    assert check_duration("step", np.timedelta64(5, "m")) == pd.Timedelta(minutes=5)
+    with pytest.raises(bs.InputError, match="length of time such as"):
+        check_duration("step", np.timedelta64(5))
 
 
 @pytest.mark.parametrize(
