@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -61,10 +61,9 @@ def test_finished_week_is_taken_up_again():
     unit = bs.ThermalUnit(name="all", capacity_share=1, min_share=0.75, must_run=True)
     store = bs.Store(bs.Technology(name="pond", power_mw=1, energy_mwh=10))
     system, kept = bs.PowerSystem(thermal=[unit], storage=[store]), dict(Folder(FIRST / "weeks"))
-    for each in (replace(system, storage=[]), system):
-        result = bs.schedule(record, each, checkpoints=kept)
-        assert "Took 1 week from an earlier run." in result.notes
-        assert result.spill_mwh == pytest.approx(168 * (450 + 300 - 600))
+    result = bs.schedule(record, system, checkpoints=kept)
+    assert "Took 2 weekly schedules from an earlier run." in result.notes
+    assert result.scenarios["spill_mwh"].tolist() == pytest.approx([168 * (450 + 300 - 600)] * 2)
 
 
 def test_saved_record_keeps_its_gap_and_its_label():

@@ -128,8 +128,6 @@ def _notes(system: PowerSystem, outcomes: dict[int, Outcome]) -> list[str]:
             f"The time limit stopped {spell_count(late, 'week')} short of the gap: each is "
             "the best schedule found. A longer --time-limit may find less spill."
         )
-    if reused := sum(outcome.reused for outcome in outcomes.values()):
-        notes.append(f"Took {spell_count(reused, 'week')} from an earlier run.")
     if system.storage:
         notes.append(
             "Least spill rewards a store's losses: read loss_mwh and thermal_mwh beside it."

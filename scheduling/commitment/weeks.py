@@ -7,7 +7,7 @@ from datetime import timedelta
 import pandas as pd
 
 from decomp.checks import InputError, check_number
-from decomp.spelling import spell_duration
+from decomp.spelling import spell_count, spell_duration
 from scheduling.commitment.checkpoints import as_text, key_of, restored
 from scheduling.commitment.horizon import Horizon, averaged, check_record, weeks_of
 from scheduling.commitment.schedules import Schedule, describe, gathered
@@ -57,19 +57,21 @@ def schedule(
     horizons = weeks_of(replace(whole, peak_mw=system.peak_load_mw or whole.peak_mw), weeks)
     kept = {} if checkpoints is None else checkpoints
     synthetic = bool(record.attrs.get("synthetic"))
+    systems = [*_poorer_systems(system), system] if start_from is None else [system]
+    result, reused = start_from, 0
+    for each in systems:
+        outcomes = _solve_weeks(each, horizons, solver, result, kept, workers)
+        result = gathered(each, horizons, outcomes, result, synthetic)
+        reused += sum(outcome.reused for outcome in outcomes.values())
+    assert result is not None
 
-    def extend(poorer: Schedule | None, richer: PowerSystem) -> Schedule:
-        outcomes = _solve_weeks(richer, horizons, solver, poorer, kept, workers)
-        return gathered(richer, horizons, outcomes, poorer, synthetic)
-
-    for poorer in _poorer_systems(system) if start_from is None else ():
-        start_from = extend(start_from, poorer)
-    result = extend(start_from, system)
+    notes = list(result.notes)
+    if reused:
+        notes.append(f"Took {spell_count(reused, 'weekly schedule')} from an earlier run.")
     if weeks is None and (left := len(whole) % (7 * whole.steps_a_day)):
         rest = spell_duration(timedelta(hours=left * whole.step_hours))
-        note = f"Left out the last {rest}, less than a week."
-        result = replace(result, notes=(*result.notes, note))
-    return result
+        notes.append(f"Left out the last {rest}, less than a week.")
+    return replace(result, notes=tuple(notes))
 
 
 def _poorer_systems(system: PowerSystem) -> list[PowerSystem]:

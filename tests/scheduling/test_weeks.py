@@ -95,7 +95,7 @@ def test_interrupted_run_resumes_and_a_change_of_input_is_solved_afresh(record, 
     resumed = bs.schedule(record, checkpoints=kept, workers=1)
     assert solved == [1, 8, 8]
     pd.testing.assert_frame_equal(resumed.trace, base.trace, check_freq=False)
-    assert "Took 1 week from an earlier run." in resumed.notes
+    assert "Took 1 weekly schedule from an earlier run." in resumed.notes
     bs.schedule(record, checkpoints=kept, weeks=1, scale=1.1)
     bs.schedule(record, checkpoints=dict.fromkeys(kept, "{damaged"), weeks=1)
     edited = {key: text.replace("gas_mw", "oil_mw") for key, text in kept.items()}
@@ -108,10 +108,11 @@ def test_more_time_is_spent_only_on_the_weeks_that_missed_the_gap(record, base, 
 
     def run(seconds):
         solver = bs.Solver(time_limit_seconds=seconds)
-        result = bs.schedule(record, system, weeks=1, solver=solver, checkpoints=kept)
+        result = bs.schedule(
+            record, system, weeks=1, solver=solver, start_from=base, checkpoints=kept
+        )
         return result.weeks["status"][0], "from an earlier run" in " ".join(result.notes)
 
-    bs.schedule(record, checkpoints=kept)
     with monkeypatch.context() as stuck:
         stuck.setattr(solving, "_attempts", lambda *_: [])
         assert run(10) == ("time_limit", False)
