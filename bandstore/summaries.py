@@ -152,13 +152,13 @@ def upright(row: pd.Series, currency: str) -> pd.DataFrame:
     )
 
 
-def whole_units(rows: pd.DataFrame, optimum: Optimum) -> pd.DataFrame:
+def is_whole(rows: pd.DataFrame, optimum: Optimum) -> pd.DataFrame:
     """Whether each store is a whole number of the optimum's units, in power and in energy."""
     return in_units(rows, optimum._study.fast, optimum._study.bulk) % 1 == 0
 
 
 def _sizes(rows: pd.DataFrame, optimum: Optimum) -> list[str]:
-    return UNITS if whole_units(rows, optimum).all(axis=None) else RATINGS
+    return UNITS if is_whole(rows, optimum).all(axis=None) else RATINGS
 
 
 def _meets(optimum: Optimum) -> list[str]:

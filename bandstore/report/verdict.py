@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bandstore.quantities import spell
-from bandstore.summaries import factor_name, whole_units
+from bandstore.summaries import factor_name, is_whole
 from decomp.spelling import spell_count
 from sizing.decision.conclusion import Optimum
 from sizing.designs import PLACES
@@ -29,7 +29,7 @@ def _money(optimum: Optimum, amount: float) -> str:
 
 
 def _store(optimum: Optimum, place: str) -> str:
-    best, whole = optimum.best, whole_units(optimum.leaders, optimum)[f"{place}_units"].iloc[0]
+    best, whole = optimum.best, is_whole(optimum.leaders, optimum)[f"{place}_units"].iloc[0]
     power, energy, units = (best[f"{place}_{x}"] for x in ("power_mw", "energy_mwh", "units"))
     count = f" ({spell_count(int(units), 'unit')})" if whole else ""
     return f"{spell('power_mw', power)} and {spell('energy_mwh', energy)} of {best[place]}{count}"

@@ -15,6 +15,8 @@ from scheduling.commitment.system import PowerSystem
 from sizing import solvers
 from sizing.parallel import stop_if_cancelled
 
+MISSED_MW = 1e-4
+"""Supply that is further than this from the load misses it."""
 RELAXATION_SECONDS = 600.0
 """A relaxation takes a fraction of a second, and is not held to the user's limit."""
 
@@ -145,9 +147,9 @@ def _failure(
     }
     notes = [
         f"{words} {table[name].sum() * horizon.step_hours:,.6g} MWh, "
-        f"from {table.index[(table[name] > 1e-4).argmax()]}."
+        f"from {table.index[(table[name] > MISSED_MW).argmax()]}."
         for name, words in causes.items()
-        if table is not None and table[name].max() > 1e-4
+        if table is not None and table[name].max() > MISSED_MW
     ]
     return Outcome(
         None,

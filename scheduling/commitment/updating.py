@@ -14,7 +14,7 @@ from decomp.times import Moment
 from scheduling.commitment.forecasts import chosen_days, with_forecasts
 from scheduling.commitment.horizon import Handover, Horizon, check_record
 from scheduling.commitment.solver import Solver, as_solver
-from scheduling.commitment.solving import Outcome, solve
+from scheduling.commitment.solving import MISSED_MW, Outcome, solve
 from scheduling.commitment.system import CHAPTER_5, PowerSystem, Store, as_system, fleet_note
 from sizing.control.cascade import Cascade, band_inputs
 from sizing.control.meters import Trace, blank_meters
@@ -200,7 +200,7 @@ def _plan(system: PowerSystem, horizon: Horizon, solver: Solver) -> tuple[pd.Dat
     for elastic in (False, True):
         outcome = solve(system, horizon, solver, elastic=elastic)
         if outcome.table is not None:
-            missed = elastic and outcome.table[["shortage_mw", "excess_mw"]].max().max() > 1e-4
+            missed = elastic and outcome.table[["shortage_mw", "excess_mw"]].max().max() > MISSED_MW
             return outcome.table, replace(outcome, status="unbalanced") if missed else outcome
     raise InputError(f"The day of {horizon.index[0]} has no plan. {outcome.note}")
 

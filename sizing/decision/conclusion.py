@@ -8,7 +8,7 @@ import pandas as pd
 
 from sizing.control.methods import Method
 from sizing.decision.cautions import cautions
-from sizing.decision.search import Search
+from sizing.decision.search import Search, ranked
 from sizing.decision.targets import Targets, ranking
 from sizing.designs import PLACES, RATINGS, UNITS, design_of, in_units
 from sizing.display import as_html
@@ -89,7 +89,7 @@ def conclude(found: Sequence[Search], winner: Search) -> Optimum:
     """What finished searches show, before any test of how sure it is."""
     study, best = winner.study, winner.best.drop("shortfall").rename(None)
     designs = _with_verdicts(stack([search.rows for search in found]))
-    pairs = _with_verdicts(_ranked(pd.DataFrame([search.best for search in found])))
+    pairs = _with_verdicts(ranked(pd.DataFrame([search.best for search in found])))
     pairs.attrs = designs.attrs
     run = run_design(study, design_of(best))
     stores = study.fast, study.bulk
@@ -114,17 +114,13 @@ def conclude(found: Sequence[Search], winner: Search) -> Optimum:
     )
 
 
-def _ranked(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.iloc[ranking(rows, rows["shortfall"])].reset_index(drop=True)
-
-
 def _with_verdicts(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(meets_targets=rows["shortfall"] == 0).drop(columns="shortfall")
 
 
 def _leaders(search: Search) -> pd.DataFrame:
     """A continuous search tries thousands of near twins, so only its best one counts."""
-    rows = _ranked(search.rows)
+    rows = ranked(search.rows)
     units = in_units(rows, search.study.fast, search.study.bulk)
     plain = ((units % 1 == 0) | units.isin(search.grid[UNITS].to_dict("list"))).all(axis=1)
     rows = rows[plain | (rows.index == 0)]

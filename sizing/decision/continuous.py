@@ -13,8 +13,7 @@ import pandas as pd
 from decomp.bands import EdgedBank
 from decomp.checks import InputError
 from decomp.signal import Floats
-from sizing.decision.search import Search, standing
-from sizing.decision.targets import ranking
+from sizing.decision.search import Search, ranked, standing
 from sizing.designs import PLACES, RATINGS, UNITS
 from sizing.economics import least_fixed_costs
 
@@ -30,7 +29,8 @@ def free_ratings(search: Search, seed: int) -> None:
     # Ratings span decades and include zero. Below its lower bound, a store is absent.
     scale = 0.1 * (search.study.signal.values.std() or 1.0)
     bounds = np.column_stack((np.arcsinh(low / scale) - 0.5, np.arcsinh(high / scale)))
-    worst = 10 * search.rows["annual_cost"].max() + 1
+    tried = search.rows
+    worst = 10 * tried["annual_cost"].max() + 1
 
     def objective(points: Floats) -> Floats:
         ratings = np.clip(scale * np.sinh(points.T), low, high).reshape(-1, 2, 2)
@@ -44,8 +44,7 @@ def free_ratings(search: Search, seed: int) -> None:
 
     random = np.random.default_rng(seed)
     population = random.uniform(bounds[:, 0], bounds[:, 1], size=(POPULATION, 4))
-    rows = search.rows
-    leaders = rows.iloc[ranking(rows, rows["shortfall"])[:8]][RATINGS]
+    leaders = ranked(tried).head(8)[RATINGS]
     population[: len(leaders)] = np.arcsinh(leaders / scale)
     differential_evolution(
         objective,

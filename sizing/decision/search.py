@@ -65,6 +65,11 @@ class Search:
         self.study, self._tables, self.best = other.study, other._tables, other.best
 
 
+def ranked(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows that have their `shortfall`, from best to worst."""
+    return rows.iloc[ranking(rows, rows["shortfall"])].reset_index(drop=True)
+
+
 def standing(row: pd.Series) -> tuple[float, float, float]:
     return row["shortfall"], row["annual_cost"], row["fast_energy_mwh"] + row["bulk_energy_mwh"]
 

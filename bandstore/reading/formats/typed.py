@@ -69,7 +69,7 @@ def from_parquet(name: str, data: bytes) -> Table:
         check_rows(name, file.metadata.num_rows)
         check_bytes(name, file.metadata.num_rows * file.metadata.num_columns * 8)
         frame = file.read().to_pandas()
-        # pandas keeps `attrs` under this key, which older releases of pyarrow pass over.
+        # pandas keeps `attrs` under this key, and pyarrow does not restore them.
         if b'"synthetic": true' in (file.schema_arrow.metadata or {}).get(b"PANDAS_ATTRS", b""):
             frame.attrs["synthetic"] = True
         return from_frame(name, frame)
