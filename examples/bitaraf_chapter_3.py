@@ -46,13 +46,16 @@ scenarios = {
     "demand response and CAES": ({"demand_response": response, "storage": [caes]}, 569, "1 CAES"),
 }
 
+# The dissertation rounds its peak load. Its figures follow from the hourly one.
+peak_mw = 1.24 * record["load"].resample("1h").mean().max()
+
 done = {}
 print(f"{'GWh':26} published  ours  bound  weeks within 1 %")
 for name in list(scenarios)[: None if sys.argv[1:] else 3]:
     parts, published, poorer = scenarios[name]
     done[name] = result = bs.schedule(
         record,
-        bs.PowerSystem(**parts),
+        bs.PowerSystem(peak_load_mw=peak_mw, **parts),
         scale=1.24,
         solver=bs.Solver(time_limit_seconds=8),
         start_from=done.get(poorer),

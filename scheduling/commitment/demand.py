@@ -84,7 +84,28 @@ def ramp_limits(response: Responding) -> list[Any]:
         terms.max_share * response.load * 60 * response.horizon.step_hours / terms.response_minutes
     )
     powers = response.reduction, response.rebound
-    return [sign * _from_zero(power) <= most for power in powers for sign in (1, -1)]
+    limits = [sign * _from_zero(power) <= most for power in powers for sign in (1, -1)]
+    return [*limits, *_ramped_ends(response, most)]
+
+
+def _ramped_ends(response: Responding, ramp: np.ndarray) -> list[Any]:
+    """A first and a last step are held to one step's ramp, in a relaxation too."""
+    terms, stops, rebounding = response.terms, response.stops, response.rebounding
+    top = terms.max_share * response.load
+    lacks_first, lacks_last = (np.maximum(top - x, 0) for x in (ramp, np.append(ramp[1:], np.inf)))
+
+    def most(on: Any, first: Any, last: Any) -> Any:
+        lacking = cp.multiply(lacks_first, first) + cp.multiply(lacks_last, last)
+        return cp.multiply(top, on) - lacking
+
+    found = []
+    if response.steps(terms.min_hours) > 1:
+        last = cp.hstack([stops[1:], 0])
+        found.append(response.reduction <= most(response.active, response.starts, last))
+    if (length := response.steps(terms.rebound_hours)) > 1:
+        last = rebounding - window(stops, length - 1)
+        found.append(response.rebound <= most(rebounding, stops, last))
+    return found
 
 
 def least_duration(response: Responding) -> list[Any]:

@@ -10,6 +10,7 @@ from decomp.signal import Floats
 from scheduling.commitment import demand, storage, thermal
 from scheduling.commitment.horizon import Horizon
 from scheduling.commitment.system import DemandResponse, PowerSystem, Store, ThermalUnit
+from scheduling.commitment.tightening import Mode, Part, spill_in_each_mode
 from sizing import linear
 
 MISMATCH_COST, END_COST = 10.0, 2.0
@@ -35,6 +36,7 @@ class Model:
         self._limits: dict[tuple[str, str], tuple[Any, Any]] = {}
         self._constraints: list[Any] = []
         self._columns: dict[str, Any] = {}
+        self._parts: list[Part] = []
         self._cost: Any = 0
         self.effort: Any = 0
 
@@ -51,6 +53,8 @@ class Model:
             self._cost += MISMATCH_COST * horizon.step_hours * cp.sum(shortage + excess)
             supply = supply + shortage - excess
         self._constraints.append((supply - use) / peak == 0)
+        lost = spill + self._columns.get("excess_mw", 0)
+        self._constraints += spill_in_each_mode(system, horizon, self._parts, lost)
         self.cost = self._cost + horizon.step_hours * cp.sum(spill)
         self.problem = self.minimising(self.cost)
 
@@ -92,7 +96,9 @@ class Model:
         )
         self._constraints += thermal.constraints(running)
         self._columns[f"{unit.name}_mw"] = running.power_mw
-        self.effort += switched * self.horizon.step_hours * cp.sum(running.power_mw)
+        if switched:
+            self._parts.append(Part([Mode(on, running.power_mw)]))
+            self.effort += self.horizon.step_hours * cp.sum(running.power_mw)
         return running.power_mw
 
     def _store(self, store: Store) -> Any:
@@ -100,6 +106,8 @@ class Model:
         flow = linear.flow(store.technology, store.units, len(horizon), horizon.step_hours)
         modes = self._switch(store.name, "charging"), self._switch(store.name, "discharging")
         self._constraints += storage.constraints(storage.Storing(store, horizon, flow, *modes))
+        taken, given = flow.power_mw * flow.charge, flow.power_mw * flow.discharge
+        self._parts.append(Part([Mode(modes[0], -taken), Mode(modes[1], given)], taken))
         self._columns |= {f"{store.name}_mw": flow.net_mw, f"{store.name}_soc": flow.soc[1:]}
         self.effort += 0.1 * flow.power_mw * horizon.step_hours * cp.sum(sum(modes))
         if store.name in horizon.handovers:
@@ -111,9 +119,10 @@ class Model:
         steps, peak = len(self.horizon), self.horizon.peak_mw
         reduction, rebound, starts, stops = (cp.Variable(steps, nonneg=True) for _ in range(4))
         active = self._switch("reduction", "active")
-        self._constraints += demand.constraints(
-            demand.Responding(terms, self.horizon, reduction, rebound, active, starts, stops)
-        )
+        response = demand.Responding(terms, self.horizon, reduction, rebound, active, starts, stops)
+        self._constraints += demand.constraints(response)
+        modes = [Mode(active, peak * reduction), Mode(response.rebounding, -peak * rebound)]
+        self._parts.append(Part(modes, peak * rebound))
         self.effort += 0.1 * peak * self.horizon.step_hours * terms.max_share * cp.sum(active)
         self._columns |= {"reduction_mw": peak * reduction, "rebound_mw": peak * rebound}
         return peak * (rebound - reduction)

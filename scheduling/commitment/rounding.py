@@ -3,26 +3,57 @@
 These are heuristics. A poor guess costs only time: the audit and the bound judge the result.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from decomp.signal import Floats, runs
 from decomp.times import whole_steps
-from scheduling.commitment.system import DemandResponse, ThermalUnit
+from scheduling.commitment.system import DemandResponse, PowerSystem, ThermalUnit
 from sizing.equipment.technology import Technology
 
 TRACE = 1e-6
 
+Switches = dict[tuple[str, str], Floats]
+"""For each part's name and mode: 1 or 0 at each step, or NaN where the solver is to choose."""
 
-def switches_of(
-    schedule: pd.DataFrame, keys: list[tuple[str, str]]
-) -> dict[tuple[str, str], Floats]:
+EVENTS = "reduction", "active"
+
+
+def rounded(system: PowerSystem, relaxed: Any) -> Switches:
+    """Every switch of a solved relaxation."""
+    table, hours = relaxed.table(), relaxed.horizon.step_hours
+    found = {
+        (unit.name, "on"): commitment(unit, table, hours)
+        for unit in system.thermal
+        if (unit.name, "on") in relaxed.switches
+    }
+    for store in system.storage:
+        keys = (store.name, "charging"), (store.name, "discharging")
+        charging, discharging = (relaxed.switches[key].value for key in keys)
+        soc = table[f"{store.name}_soc"].to_numpy()
+        found[keys[0]], found[keys[1]] = modes(store.technology, charging, discharging, soc, hours)
+    if system.demand_response:
+        found[EVENTS] = events(system.demand_response, table, hours)
+    return found
+
+
+def switches_of(schedule: pd.DataFrame, keys: list[tuple[str, str]]) -> Switches:
     """The switches with which a schedule runs."""
-    signs = {"on": 1, "charging": 1, "discharging": -1}
+    signs = {"on": 1, "active": 1, "charging": 1, "discharging": -1}
     return {
         (name, mode): 1.0 * (signs[mode] * schedule[f"{name}_mw"].to_numpy() > TRACE)
         for name, mode in keys
     }
+
+
+def loosened(switches: Switches, steps: int) -> Switches:
+    """All of them freed within `steps` of a change in any: that is where a guess breaks ramps."""
+    changes = np.any([np.diff(values, prepend=values[0]) for values in switches.values()], axis=0)
+    so_far, now = changes.cumsum(), np.arange(len(changes))
+    near = so_far.take(now + steps, mode="clip") > so_far.take(now - steps, mode="clip")
+    return {key: np.where(near, np.nan, values) for key, values in switches.items()}
 
 
 def commitment(unit: ThermalUnit, relaxed: pd.DataFrame, step_hours: float) -> Floats:
@@ -118,5 +149,6 @@ def events(terms: DemandResponse, relaxed: pd.DataFrame, step_hours: float) -> F
 
 
 def _worth(cut: float, rebound: float) -> float:
-    """An event needs both. Either alone counts a little, as the relaxation spreads them."""
-    return min(cut, rebound) + 0.2 * (rebound + cut)
+    """An event needs both. The relaxation spreads them, so a rebound alone counts a little, and a
+    cut alone, which can pay for another event's rebound, still less."""
+    return min(cut, rebound) + 0.2 * rebound + 0.02 * cut

@@ -10,6 +10,7 @@ import pandas as pd
 from scheduling.commitment import rounding
 from scheduling.commitment.audit import broken_rules
 from scheduling.commitment.horizon import Horizon
+from scheduling.commitment.rounding import EVENTS, Switches
 from scheduling.commitment.solver import SMALL_MWH, Solver, dual_bound, run_solver
 from scheduling.commitment.system import PowerSystem
 from sizing import solvers
@@ -18,7 +19,10 @@ from sizing.parallel import stop_if_cancelled
 MISSED_MW = 1e-4
 """Supply that is further than this from the load misses it."""
 RELAXATION_SECONDS = 600.0
-"""A relaxation takes a fraction of a second, and is not held to the user's limit."""
+"""A relaxation takes a few seconds at most, and is not held to the user's limit."""
+
+LOOSE_STEPS = (0, 3, 12)
+"""How far from each change the best switches so far are freed, in turn, before all are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +74,15 @@ def solve(
         best = _better(best, system, horizon, start, start["spill_mw"].sum() * horizon.step_hours)
 
     model = Model(system, horizon, integer=True, elastic=elastic)
-    for count, held in enumerate(_attempts(system, relaxed, solver, best.table)):
+    first, guess = best.table, _first_guess(system, relaxed, solver, best.table)
+    for count, loose in enumerate([*LOOSE_STEPS, None] if guess else [None]):
         stop_if_cancelled()
         seconds = deadline - time.monotonic()
         if best.gap <= solver.gap or (seconds <= 0 and count):
             break
+        if best.table is not first:
+            guess = rounding.switches_of(best.table, list(guess))
+        held = {} if loose is None else rounding.loosened(guess, loose)
         model.hold(held)
         # A held problem's own gap is against a bound that may be higher than the true one.
         share, gap = (0.7, solver.gap / 2) if held else (1, solver.gap)
@@ -97,34 +105,20 @@ def _better(
     return Outcome(table, "time_limit", max(0.0, cost_mwh), best.bound_mwh)
 
 
-def _attempts(
+def _first_guess(
     system: PowerSystem, relaxed: Any, solver: Solver, start: pd.DataFrame | None
-) -> list[dict]:
-    """The switches to hold: all at first, then fewer and fewer."""
+) -> Switches:
+    """Every switch, from the solved relaxation; or none, if that cannot be tidied."""
+    if system.demand_response and start is not None:
+        # Events spread thin in the relaxation, which blurs its other switches: trust the start's.
+        table = relaxed.table()
+        table["rebound_mw"] *= start["spill_mw"].to_numpy() > MISSED_MW  # only there does it help
+        active = rounding.events(system.demand_response, table, relaxed.horizon.step_hours)
+        return rounding.switches_of(start, list(relaxed.switches)) | {EVENTS: active}
     # Of the many relaxed optima, the one that switches least rounds best.
     tidiest = relaxed.minimising(relaxed.cost + 1e-3 * relaxed.effort)
-    if run_solver(solver, tidiest, RELAXATION_SECONDS, 0) not in solvers.SOLVED:
-        return [{}]
-    table, hours = relaxed.table(), relaxed.horizon.step_hours
-    thermal = {
-        (unit.name, "on"): rounding.commitment(unit, table, hours)
-        for unit in system.thermal
-        if (unit.name, "on") in relaxed.switches
-    }
-    stores: dict[tuple[str, str], Any] = {}
-    for store in system.storage:
-        keys = (store.name, "charging"), (store.name, "discharging")
-        charging, discharging = (relaxed.switches[key].value for key in keys)
-        soc = table[f"{store.name}_soc"].to_numpy()
-        rounded = rounding.modes(store.technology, charging, discharging, soc, hours)
-        stores.update(zip(keys, rounded, strict=True))
-    attempts = list({len(held): held for held in ({**thermal, **stores}, thermal, {})}.values())
-    if system.demand_response:
-        # Events spread thin in the relaxation, which blurs its other switches: trust the start's.
-        settled = attempts[0] if start is None else rounding.switches_of(start, [*thermal, *stores])
-        active = rounding.events(system.demand_response, table, hours)
-        attempts[:1] = [{**settled, ("reduction", "active"): active}, settled]
-    return attempts
+    solved = run_solver(solver, tidiest, RELAXATION_SECONDS, 0) in solvers.SOLVED
+    return rounding.rounded(system, relaxed) if solved else {}
 
 
 def _proven_bound(model: Any, status: str, solver: Solver) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bandstore as bs
-from scheduling.commitment import demand, storage, thermal
+from scheduling.commitment import demand, model, rounding, storage, thermal
 from scheduling.commitment.audit import broken_rules
 from scheduling.commitment.horizon import Handover, Horizon
 from scheduling.commitment.model import Model
@@ -241,6 +241,69 @@ def test_without_its_family_the_case_spills_less_and_the_audit_objects(case, mon
     found = table["spill_mw"].sum() * span.step_hours
     assert found < spill - 1 if without is None else found == pytest.approx(without, abs=1e-4)
     assert broken_rules(system, span, table)
+
+
+def least_cost(system, span, integer):
+    programme = Model(system, span, integer=integer, elastic=True)
+    programme.hold({})
+    assert run_solver(EXACT, programme.problem, 20, 0) == "optimal"
+    return programme.cost.value
+
+
+def without_tightening(monkeypatch):
+    monkeypatch.setattr(model, "spill_in_each_mode", lambda *_: [])
+    monkeypatch.setattr(demand, "_ramped_ends", lambda *_: [])
+
+
+@pytest.mark.parametrize(
+    ("system", "span", "tight", "loose"),
+    [
+        # A fixed pump that runs for half of a step takes 10, but only half of a surplus of 10.
+        (store(min_charge_share=1, energy_mwh=20), horizon([110, 0]), 5, 0),
+        # Half an event before each windy spell could rebound by 5 in each of its hours. A whole
+        # one reaches only its ramp of 5 there, so a half takes 2.5.
+        (
+            response(response_minutes=120, rebound_hours=2, rebound_ratio=9, events_a_week=1),
+            horizon([0, 150, 150, 0, 150, 150, 0]),
+            190,
+            180,
+        ),
+    ],
+)
+def test_tightening_raises_the_relaxations_bound(system, span, tight, loose, monkeypatch):
+    assert least_cost(system, span, integer=False) == pytest.approx(tight, abs=1e-4)
+    without_tightening(monkeypatch)
+    assert least_cost(system, span, integer=False) == pytest.approx(loose, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tightening_rules_out_no_schedule(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    span = replace(horizon(random.uniform(0, 130, 9)), load_mw=random.uniform(70, 100, 9))
+    base = bs.ThermalUnit(name="base", capacity_share=0.3, min_share=0.8, must_run=True)
+    pump = replace(LOSSY, energy_mwh=40, min_charge_share=random.choice([0, 0.5, 1]))
+    system = bs.PowerSystem(
+        thermal=[base, replace(FREE, min_share=random.uniform(0.1, 0.5), min_up_hours=2)],
+        storage=[bs.Store(pump, seed % 2)],
+        demand_response=replace(
+            TERMS,
+            response_minutes=random.choice([60, 100, 200]),
+            min_hours=random.choice([1, 2]),
+            max_hours=3,
+            rebound_hours=random.choice([1, 2, 3]),
+        ),
+    )
+    tight = least_cost(system, span, integer=True)
+    without_tightening(monkeypatch)
+    assert tight == pytest.approx(least_cost(system, span, integer=True), abs=1e-4)
+
+
+def test_switches_are_all_freed_around_a_change_in_any():
+    switches = {"a": np.array([0.0, 0, 0, 1, 1, 1]), "b": np.ones(6)}
+    freed = rounding.loosened(switches, 1)
+    np.testing.assert_array_equal(freed["a"], [0, 0, np.nan, np.nan, 1, 1])
+    np.testing.assert_array_equal(freed["b"], [1, 1, np.nan, np.nan, 1, 1])
+    np.testing.assert_array_equal(rounding.loosened(switches, 0)["a"], switches["a"])
 
 
 def test_week_rebound_can_draw_on_another_events_cut_unless_it_is_exact():

@@ -4,6 +4,7 @@ import pytest
 
 import bandstore as bs
 from scheduling.commitment import solving, weeks
+from scheduling.commitment.solver import run_solver
 
 SYSTEM_FILE = """format_version = 1
 [thermal.nuclear]
@@ -33,12 +34,28 @@ def record_file(record, write):
     return write(record.to_csv())
 
 
+def out_of_time(solver, problem, seconds, gap):
+    """A solver that finishes relaxations, and no search."""
+    return "user_limit" if problem.is_mixed_integer() else run_solver(solver, problem, seconds, gap)
+
+
 @pytest.mark.parametrize(("stores", "expected"), [([], [27_789, 9270]), (["caes"], [19_525, 6685])])
 def test_reference_weeks_of_bpa_2013(bpa, stores, expected):
     system = bs.PowerSystem(storage=[bs.Store(name) for name in stores])
     result = bs.schedule(bpa, system, scale=1.008**27, weeks=[5, 13])
     assert result.weeks["bound_mwh"].tolist() == pytest.approx(expected, abs=1)
     assert result.weeks["spill_mwh"].tolist() == pytest.approx(expected, rel=0.0101)
+
+
+def test_published_spill_follows_from_the_hourly_peak(bpa):
+    """The published 952 GWh is what nuclear and coal at their least leave no room for."""
+    means = 1.24 * bpa[["actual", "load"]].resample("15min").mean()[: 52 * 672]
+    peak_mw = 1.24 * bpa["load"].resample("1h").mean().max()
+    surplus = means["actual"] + (0.8 * 0.2 + 0.3 * 0.42) * peak_mw - means["load"]
+    by_week = surplus.clip(lower=0).to_numpy().reshape(52, -1).sum(axis=1) / 4
+    assert round(by_week.sum() / 1000) == 952
+    result = bs.schedule(bpa, bs.PowerSystem(peak_load_mw=peak_mw), scale=1.24, weeks=[5, 17])
+    assert result.weeks["spill_mwh"].tolist() == pytest.approx(by_week[[4, 16]], rel=1e-3)
 
 
 def test_must_run_alone_spills_what_the_load_leaves_no_room_for(month):
@@ -59,7 +76,7 @@ def test_energy_balances_over_each_week_and_storage_lessens_spill(record, base):
 
 
 def test_time_limit_gives_the_start_marked_so_and_never_more_spill(record, base, monkeypatch):
-    monkeypatch.setattr(solving, "_attempts", lambda *_: [])
+    monkeypatch.setattr(solving, "run_solver", out_of_time)
     system = bs.PowerSystem(storage=[bs.Store("caes")], demand_response=bs.DemandResponse())
     stopped = bs.schedule(record, system, start_from=base)
     assert stopped.spill_mwh == base.spill_mwh
@@ -76,7 +93,7 @@ def test_time_limit_gives_the_start_marked_so_and_never_more_spill(record, base,
 def test_schedule_with_one_unit_of_a_store_is_a_start_for_two(record, monkeypatch):
     one, two = (bs.PowerSystem(storage=[bs.Store("caes", units)]) for units in (1, 2))
     poorer = bs.schedule(record, one, weeks=1)
-    monkeypatch.setattr(solving, "_attempts", lambda *_: [])
+    monkeypatch.setattr(solving, "run_solver", out_of_time)
     assert bs.schedule(record, two, weeks=1, start_from=poorer).spill_mwh == poorer.spill_mwh
 
 
@@ -114,7 +131,7 @@ def test_more_time_is_spent_only_on_the_weeks_that_missed_the_gap(record, base, 
         return result.weeks["status"][0], "from an earlier run" in " ".join(result.notes)
 
     with monkeypatch.context() as stuck:
-        stuck.setattr(solving, "_attempts", lambda *_: [])
+        stuck.setattr(solving, "run_solver", out_of_time)
         assert run(10) == ("time_limit", False)
     assert [run(10), run(20), run(30)] == [
         ("time_limit", True),

@@ -1,0 +1,53 @@
+"""Constraints that every schedule meets already, and that a relaxation would not.
+
+A relaxation can run a unit at a tenth of its least output, or spread a rebound so thin that it
+just fits each step's surplus. Here each mode is charged with the spill that it would cause by
+itself, for its share of the step. That is the convex hull of one step and one part of the system.
+"""
+
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from decomp.signal import Floats
+from scheduling.commitment.horizon import Horizon
+from scheduling.commitment.system import PowerSystem
+from scheduling.commitment.thermal import can_be_off
+
+
+class Mode(NamedTuple):
+    """A switch, and the MW that a part adds to the surplus by it. No two of a part overlap."""
+
+    share: Any
+    added_mw: Any
+
+
+class Part(NamedTuple):
+    """A unit, a store or demand response: its modes, and the MW of surplus that it takes up."""
+
+    modes: list[Mode]
+    taken_mw: Any = 0
+
+
+def _least_surplus(system: PowerSystem, horizon: Horizon) -> Floats:
+    """Wind less load, with the least output of the units that are never off."""
+    always_on = (unit for unit in system.thermal if not can_be_off(unit, horizon))
+    floor = sum(unit.min_share * unit.capacity_share for unit in always_on)
+    return horizon.wind_mw + floor * horizon.peak_mw - horizon.load_mw
+
+
+def spill_in_each_mode(
+    system: PowerSystem, horizon: Horizon, parts: list[Part], lost_mw: Any
+) -> list[Any]:
+    """The surplus that a part leaves must be lost, or be taken up by the other parts."""
+    surplus, peak = _least_surplus(system, horizon) / horizon.peak_mw, horizon.peak_mw
+    found = []
+    for part in parts:
+        resting = 1 - sum(mode.share for mode in part.modes)
+        left = cp.multiply(np.maximum(surplus, 0), resting) + sum(
+            cp.pos(cp.multiply(surplus, mode.share) + mode.added_mw / peak) for mode in part.modes
+        )
+        others_mw = sum(other.taken_mw for other in parts if other is not part)
+        found.append(left <= (lost_mw + others_mw) / peak)
+    return found
