@@ -11,12 +11,15 @@ import pandas as pd
 
 from decomp.checks import InputError
 
+LABELS = ("currency", "synthetic")
+"""The `attrs` that a CSV file keeps, as columns."""
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """A table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe first."""
-    safe = table.assign(synthetic=True) if table.attrs.get("synthetic") else table
+    safe = table.assign(**{name: table.attrs[name] for name in LABELS if table.attrs.get(name)})
     safe = safe.reset_index() if safe.index.name else safe
     text = [name for name in safe if safe[name].dtype.kind not in "biufM"]
     safe = safe.assign(**{name: safe[name].map(_inert) for name in text}).rename(columns=_inert)

@@ -5,12 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from bandstore.quantities import foresight_line, quantity
+from bandstore.quantities import foresight_line, quantity, spell
 from decomp.spelling import spell_duration
 from decomp.statistics import spread
 from sizing.decision.conclusion import Optimum
-from sizing.designs import RATINGS, UNITS, in_units
+from sizing.designs import PLACES, RATINGS, UNITS, in_units
 from sizing.economics import ERROR_PARTS, STORAGE_PARTS
+
+DESIGN = ["method", "foresight", "fast", "bulk", *UNITS, "generator_mwh"]
+"""What names a row of a sweep in a figure."""
 
 SWEPT = [
     "residual_std_mw",
@@ -39,8 +42,15 @@ def record_line(record: pd.DataFrame, step: pd.Timedelta | None = None) -> str:
     return f"{line}, from {index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M}{zone}."
 
 
-def design_name(row: Mapping[str, Any]) -> str:
+def design_name(row: Mapping[str, Any], as_units: bool = True) -> str:
+    if not as_units:
+        return " with ".join(store_name(row, x) for x in PLACES if row[f"{x}_power_mw"])
     return f"{row['fast_units']:.3g} {row['fast']} and {row['bulk_units']:.3g} {row['bulk']}"
+
+
+def store_name(row: Mapping[str, Any], place: str) -> str:
+    power, energy = (spell(name, row[f"{place}_{name}"]) for name in ("power_mw", "energy_mwh"))
+    return f"{power} and {energy} of {row[place]}"
 
 
 def factor_name(factor: str) -> str:

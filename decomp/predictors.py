@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 from decomp.checks import InputError, check_count, unknown
-from decomp.signal import Floats, Signal, SignalLike, as_signal, forecast_error
+from decomp.signal import (
+    Floats,
+    Signal,
+    SignalLike,
+    as_signal,
+    forecast_error,
+    kind_of_record,
+    surplus_sign,
+)
 from decomp.spelling import spell_duration
 from decomp.times import Duration, check_duration
 
@@ -20,7 +28,7 @@ def predict(
     predictor: str = "persistence",
     *,
     lags: int = LAGS,
-    kind: str = "generation",
+    kind: str | None = None,
     step: Duration | None = None,
 ) -> pd.DataFrame:
     """A record whose forecast is made from the samples that were known `lead` before.
@@ -32,6 +40,8 @@ def predict(
     predictor
         `persistence` repeats the latest sample. `linear` weighs the latest `lags` and a constant,
         by least squares over the whole record (Su and El Gamal, 2013).
+    kind
+        As for `read`. By default the record's own.
 
     Returns
     -------
@@ -45,6 +55,7 @@ def predict(
     """
     signal = as_signal(actual, step, "actual")
     values, forecast = _with_gaps(signal), _forecast(signal, lead, predictor, lags)
+    kind = kind or kind_of_record(actual)
     error = forecast_error(values, forecast, kind)
     columns = {"error": np.nan_to_num(error), "actual": values, "forecast": forecast}
     if isinstance(actual, pd.DataFrame) and "load" in actual:
@@ -58,6 +69,7 @@ def predict(
         "filled_steps": 0,
         **getattr(actual, "attrs", {}),
         "synthetic": signal.synthetic,
+        "kind": kind,
         "notes": notes,
     }
     return record
@@ -83,7 +95,8 @@ def split_by_lead(actual: SignalLike, *, step: Duration | None = None) -> pd.Dat
     """The imbalance in the two time scales of Su and El Gamal (2013), which add up to it.
 
     `hour_ahead` is a linear prediction one step ahead, less the hour-ahead forecast: the record's,
-    or else persistence. `minutes_ahead` is the actual less that prediction.
+    or else persistence. `minutes_ahead` is the actual less that prediction. For a load, their signs
+    are turned.
     """
     signal = as_signal(actual, step, "actual")
     if isinstance(actual, pd.DataFrame) and "forecast" in actual:
@@ -91,7 +104,7 @@ def split_by_lead(actual: SignalLike, *, step: Duration | None = None) -> pd.Dat
     else:
         early = _forecast(signal, "1h", "persistence", LAGS)
     late = _forecast(signal, signal.step, "linear", LAGS)
-    parts = pd.DataFrame(
+    parts = surplus_sign(kind_of_record(actual)) * pd.DataFrame(
         {"hour_ahead": late - early, "minutes_ahead": _with_gaps(signal) - late}, signal.index
     )
     valid = parts.notna().all(axis=1)

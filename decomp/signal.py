@@ -1,5 +1,6 @@
 """The signal contract: finite values at a regular step, and which of them count."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -70,6 +71,8 @@ def as_signal(signal: SignalLike, step: Duration | None = None, name: str = "err
     valid = None
     if isinstance(signal, pd.DataFrame):
         valid = _valid_steps(signal)
+        if name == "error":
+            _warn_if_stale(signal, valid)
         signal = _column(signal, name)
     values = _values(signal, name)
     index = signal.index if isinstance(signal, pd.Series) else pd.RangeIndex(len(values))
@@ -98,6 +101,39 @@ def surplus_sign(kind: str) -> int:
     return signs[kind]
 
 
+def kind_of_record(record: object) -> str:
+    """`load` if a record's error has the turned sign, or it was read as one; else `generation`."""
+    if (pair := _error_and_difference(record)) is not None and (agreement := np.dot(*pair)):
+        return "load" if agreement < 0 else "generation"
+    return str(getattr(record, "attrs", {}).get("kind", "generation"))
+
+
+def _error_and_difference(record: object, valid: Any = None) -> Floats | None:
+    """A record's error, and its actual less its forecast, wherever it has all three."""
+    names = ["error", "actual", "forecast"]
+    if not isinstance(record, pd.DataFrame) or not set(names) <= set(record.columns):
+        return None
+    if any(dtype.kind not in "iuf" for dtype in record[names].dtypes):
+        return None
+    error, actual, forecast = record[names].to_numpy(dtype=float, na_value=np.nan).T
+    with np.errstate(invalid="ignore"):
+        pair = np.array([error, actual - forecast])
+    return pair[:, np.isfinite(pair).all(axis=0) & (True if valid is None else valid)]
+
+
+def _warn_if_stale(record: pd.DataFrame, valid: NDArray[np.bool_] | None) -> None:
+    """A forecast that was changed by hand leaves the error as it was. Rounding is no change."""
+    if (pair := _error_and_difference(record, valid)) is None:
+        return
+    error, difference = pair
+    apart = min(np.abs(error - sign * difference).sum() for sign in (1, -1))
+    if apart > 0.01 * np.abs(error).sum():
+        logging.getLogger("bandstore").warning(
+            "The record's error is not its actual less its forecast, and is used as it stands. "
+            'To work it out afresh, use bandstore.read(record.drop(columns="error")).'
+        )
+
+
 def _column(record: pd.DataFrame, name: str) -> pd.Series:
     if name != "error" and name not in record.columns:
         raise InputError(f'This needs the "{name}" itself, and the record has no such column.')
@@ -114,7 +150,10 @@ def _valid_steps(record: pd.DataFrame) -> NDArray[np.bool_] | None:
     if "valid" not in record.columns:
         return None
     if not record["valid"].isin([True, False]).all():
-        raise InputError('The record\'s "valid" column must hold only True and False.')
+        raise InputError(
+            'The record\'s "valid" column must hold only True and False. To scale a record, scale '
+            "its other columns; to average it, use bandstore.read(record, step=...)."
+        )
     valid = record["valid"].to_numpy(dtype=bool, copy=True)
     if len(valid) and not valid.any():
         raise InputError('The record\'s "valid" column is false at every step.')

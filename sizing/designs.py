@@ -18,7 +18,9 @@ UNITS, RATINGS = ["fast_units", "bulk_units"], list(Sizes._fields)
 COLUMNS = [*UNITS, *RATINGS]
 
 Units: TypeAlias = float | Iterable[float]
-DesignsLike: TypeAlias = "pd.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, float]]"
+DesignsLike: TypeAlias = (
+    "pd.DataFrame | pd.Series | Mapping[str, Any] | Iterable[Mapping[str, float]]"
+)
 
 
 def unit_grid(fast_units: Units, bulk_units: Units) -> pd.DataFrame:
@@ -46,7 +48,7 @@ def rate(designs: DesignsLike, fast: Technology, bulk: Technology) -> pd.DataFra
     Ratings go before units, which then count power.
     """
     try:
-        given = pd.DataFrame(designs)
+        given = pd.DataFrame([designs] if isinstance(designs, pd.Series) else designs)
     except (TypeError, ValueError) as cause:
         raise InputError(f"designs must be a table with a row for each design: {cause}.") from None
     check_size(len(given), "The table's rows")
@@ -84,6 +86,11 @@ def sizes_of(table: pd.DataFrame) -> Sizes:
 
 def _rate_store(given: pd.DataFrame, place: str, unit: Technology) -> dict[str, Floats]:
     names = units, power, energy = f"{place}_units", f"{place}_power_mw", f"{place}_energy_mwh"
+    if others := sorted(set(map(str, given.get(place, ()))) - {unit.name}):
+        raise InputError(
+            f"The designs' {place} store is {others[0]}, but {place} is {unit.name}. Give {place}= "
+            f'to match; or, to try their sizes as {unit.name}, drop the column "{place}".'
+        )
     found = {name: _amounts(name, given[name]) for name in names if name in given}
     if power in found and energy in found:
         counted = found[power] / unit.power_mw

@@ -13,6 +13,8 @@ from decomp.checks import InputError, check_number, check_text
 from decomp.signal import Floats
 from sizing.equipment.technology import Prices, Technology
 
+PRICES = ("spill_price", "backup_price", "generator_price")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Economics:
@@ -48,7 +50,7 @@ class Economics:
             "discount_rate (a share: 0.07 for 7 %)", self.discount_rate, at_least=0, below=1
         )
         check_number("horizon_years", self.horizon_years, above=0)
-        for name in ("spill_price", "backup_price", "generator_price"):
+        for name in PRICES:
             check_number(name, getattr(self, name), at_least=0)
         if not isinstance(self.exchange_rates, Mapping):
             raise InputError(f"exchange_rates must be a table, not {self.exchange_rates!r}.")

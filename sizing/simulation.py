@@ -100,14 +100,14 @@ def run_design(study: Study, design: pd.DataFrame) -> Run:
     row = tabulate(study, design, measure(study, sizes_of(design), kept))
     trace = pd.DataFrame(np.vstack(kept), index=study.signal.index, columns=list(Trace._fields))
     trace.insert(0, "error_mw", study.signal.values)
-    trace.attrs = {**row.attrs, "method": study.method.name, "foresight": study.method.foresight}
+    trace.attrs = {**row.attrs, "method": study.method_name, "foresight": study.method.foresight}
     return Run(trace, row.iloc[0].rename(None), tuple(study.notes()), study)
 
 
 def tabulate(study: Study, designs: pd.DataFrame, metrics: dict[str, Floats]) -> pd.DataFrame:
     """The rows of a sweep: what was run, what was measured, and what it costs."""
     labels = {
-        "method": study.method.name,
+        "method": study.method_name,
         "foresight": study.method.foresight,
         "fast": study.fast.name,
         "bulk": study.bulk.name,
@@ -120,6 +120,12 @@ def tabulate(study: Study, designs: pd.DataFrame, metrics: dict[str, Floats]) ->
     return rows
 
 
+def without_storage(study: Study) -> pd.Series:
+    """The row of no storage, under the same method."""
+    nothing = one_design(study.fast, 0, study.bulk, 0)
+    return tabulate(study, nothing, measure(study, sizes_of(nothing))).iloc[0]
+
+
 def appraise(study: Study, row: pd.Series) -> pd.Series:
     """What a design's row costs, and what it is worth against no storage under the same method.
 
@@ -128,8 +134,7 @@ def appraise(study: Study, row: pd.Series) -> pd.Series:
     """
     economics, years = study.economics, study.signal.years
     parts = cost_parts(pd.DataFrame([row]), study.fast, study.bulk, economics, years).iloc[0]
-    nothing = one_design(study.fast, 0, study.bulk, 0)
-    without = tabulate(study, nothing, measure(study, sizes_of(nothing)))["annual_cost"].iloc[0]
+    without = without_storage(study)["annual_cost"]
     delivered_mwh = (row["fast_delivered_mwh"] + row["bulk_delivered_mwh"]) / years
     storage = parts[list(STORAGE_PARTS)].sum(skipna=False)
     parts["no_storage_cost"] = without

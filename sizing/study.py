@@ -1,18 +1,20 @@
 """Everything about a sizing question but the sizes."""
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypedDict, Unpack
 
 from decomp.bands import foresight_notes
-from decomp.checks import InputError, check_keys, check_kind, check_number
+from decomp.checks import InputError, check_keys, check_kind, check_number, listed
 from decomp.signal import SYNTHETIC_NOTE, Floats, Signal, SignalLike, as_signal
 from decomp.spelling import spell_count
 from decomp.times import Duration
 from sizing.control import methods
 from sizing.control.methods import Method
 from sizing.control.plant import Site
-from sizing.economics import Economics
+from sizing.economics import PRICES, Economics
 from sizing.equipment.catalog import CatalogLike, load_catalog
 from sizing.equipment.technology import Technology
 
@@ -29,7 +31,10 @@ class Settings(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A checked error, two technologies, a method, and how to measure and price the result."""
+    """A checked error, two technologies, a method, and how to measure and price the result.
+
+    `varied` names the method's settings that tell it from others of its name in the same table.
+    """
 
     signal: Signal
     fast: Technology
@@ -38,6 +43,7 @@ class Study:
     dead_band_mw: float
     within_mw: float
     economics: Economics
+    varied: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_number("dead_band_mw", self.dead_band_mw, at_least=0)
@@ -50,6 +56,13 @@ class Study:
     @cached_property
     def inputs(self) -> Floats:
         return methods.inputs(self.method, self.signal)
+
+    @property
+    def method_name(self) -> str:
+        """Such as `haar`, or `haar(intra_day_hours=6)`."""
+        values = {name: x for name, x in vars(self.method).items() if name in self.varied}
+        spelt = (f"{name}={x if x is None else format(x, '.10g')}" for name, x in values.items())
+        return f"{self.method.name}({', '.join(spelt)})" if values else self.method.name
 
     @property
     def site(self) -> Site:
@@ -75,7 +88,7 @@ class Study:
                 )
             if technology.prices is None:
                 notes.append(f"{technology.name} has no prices, so designs with it have no cost.")
-        return list(dict.fromkeys(notes))
+        return list(dict.fromkeys([*notes, *_on_assumed_prices(self.economics)]))
 
     def attrs(self) -> dict[str, Any]:
         """The `attrs` of a table of results."""
@@ -97,6 +110,7 @@ def as_study(
     """Check the arguments of a sizing call, and look up its names."""
     check_keys(settings, Settings.__annotations__, "keyword")
     known = load_catalog(settings.get("catalog"))
+    _warn_if_set_aside(known.economics, settings.get("economics"))
     return Study(
         as_signal(error, settings.get("step")),
         known[fast],
@@ -106,3 +120,44 @@ def as_study(
         settings.get("within_mw", 0.0),
         settings.get("economics") or known.economics,
     )
+
+
+def as_studies(
+    error: SignalLike,
+    fast: str | Technology,
+    bulk: str | Technology,
+    method: str | Method | Sequence[str | Method],
+    **settings: Unpack[Settings],
+) -> list[Study]:
+    """A study for each of several methods."""
+    chosen = [methods.as_method(each) for each in listed(method, "method")]
+    study = as_study(error, fast, bulk, chosen[0], **settings)
+    return [replace(study, method=each, varied=_varied(each, chosen)) for each in chosen]
+
+
+def _varied(method: Method, others: list[Method]) -> tuple[str, ...]:
+    namesakes = [vars(other) for other in others if other.name == method.name]
+    return tuple(name for name, x in vars(method).items() if any(x != y[name] for y in namesakes))
+
+
+def _on_assumed_prices(economics: Economics) -> list[str]:
+    left = [name for name in PRICES if getattr(economics, name) == getattr(Economics, name)]
+    note = (
+        f"The defaults of {', '.join(left)} were assumed in {Economics.currency}, and count here "
+        f"as {economics.currency}, unconverted. Give your own."
+    )
+    return [note] if left and economics.currency != Economics.currency else []
+
+
+def _warn_if_set_aside(of_catalog: Economics, given: object) -> None:
+    if isinstance(given, Economics):
+        defaults = vars(Economics())
+        lost = [
+            name for name, x in vars(given).items() if x == defaults[name] != vars(of_catalog)[name]
+        ]
+        if lost:
+            logging.getLogger("bandstore").warning(
+                "economics= sets aside the catalogue's %s. To change only some values, give "
+                "dataclasses.replace(load_catalog(path).economics, ...).",
+                ", ".join(lost),
+            )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from decomp.checks import InputError, listed
+from decomp.checks import InputError
 from decomp.signal import Floats, SignalLike
 from sizing.control.methods import Method
 from sizing.control.plant import Sizes
@@ -17,7 +17,7 @@ from sizing.equipment.technology import Technology
 from sizing.measurement import measure
 from sizing.parallel import Workers, run_parts
 from sizing.simulation import tabulate
-from sizing.study import Settings, Study, as_study
+from sizing.study import Settings, Study, as_studies
 
 MOST_PARTS = 256
 
@@ -50,7 +50,8 @@ def sweep(
         with the power.
     method
         `haar`, `dft`, `trailing`, `none` or `feedback`, an object that carries its settings, or a
-        list of these. By default the published method, and one that a plant can run.
+        list of these. By default the published method, and one that a plant can run. Several
+        of one name are told apart by their settings, as in `haar(intra_day_hours=6)`.
     workers
         A number of threads (by default one for each core), or a `concurrent.futures.Executor`.
     dead_band_mw
@@ -60,7 +61,7 @@ def sweep(
     catalog
         A TOML file, or a loaded catalogue, that adds to or overrides the built-in one.
     economics
-        In place of the catalogue's.
+        In place of all of the catalogue's, which are `load_catalog(path).economics`.
     step
         The time step of an error that has no times, such as "5min".
 
@@ -74,7 +75,7 @@ def sweep(
         designs = unit_grid(*(range(5) if x is None else x for x in (fast_units, bulk_units)))
     elif fast_units is not None or bulk_units is not None:
         raise InputError("Give either designs, or fast_units and bulk_units, but not both.")
-    studies = [as_study(error, fast, bulk, each, **settings) for each in listed(method, "method")]
+    studies = as_studies(error, fast, bulk, method, **settings)
     rated = rate(designs, studies[0].fast, studies[0].bulk)
     return stack([evaluate(study, rated, workers) for study in studies])
 

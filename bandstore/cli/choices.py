@@ -10,6 +10,7 @@ from typer import Option
 
 from decomp import InputError
 from sizing import Economics, cluster, load_catalog
+from sizing.economics import PRICES
 from sizing.equipment.technology import Technology
 from sizing.parallel import Workers
 
@@ -64,7 +65,7 @@ class StorageOptions:
             ]
             return found if several else found[0]
 
-        money = ("discount_rate", "spill_price", "backup_price", "generator_price")
+        money = ("discount_rate", *PRICES)
         given = {name: getattr(self, name) for name in money if getattr(self, name) is not None}
         return {
             "fast": technologies(self.fast),

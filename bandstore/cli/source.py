@@ -75,8 +75,9 @@ class RecordOptions(FileOptions):
     error: Annotated[list[str] | None, _column("The error or imbalance itself.")] = None
     load: Annotated[list[str] | None, _column("The system's load.")] = None
     kind: Annotated[
-        str, Option(metavar="generation|load", help="For a load, the error's sign is turned.")
-    ] = "generation"
+        str | None,
+        Option(metavar="generation|load", help="For a load, the error's sign is turned."),
+    ] = None
     unit: Annotated[
         str | None, Option(metavar="NAME", help="kW, MW, GW, or MWh and the like in each interval.")
     ] = None

@@ -68,6 +68,7 @@ def simulate(
     run = sizing.simulate(record, fast_units=fast_units, bulk_units=bulk_units, **keywords)
     design = as_table(run.metrics, run.trace)
     trace = run.trace.assign(valid=record["valid"], foresight=run.metrics["foresight"])
+    del trace.attrs["currency"]  # it holds no money
     answer = Answer(
         shown=[design_view(design), f"{method_remarks(design)[0]}."],
         data={"design": run.metrics, "currency": design.attrs["currency"]},

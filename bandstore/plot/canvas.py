@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,8 +35,15 @@ LINE_STYLES: list[dict[str, Any]] = [
 """For lines that are neither a band, a store nor a method."""
 
 
-def method_colour(method: str) -> str:
-    return _METHOD_COLOURS.get(method, "#882255")
+def method_colours(methods: Iterable[str]) -> list[str]:
+    """Each method's own. Other wavelets, and several settings of one method, take turns."""
+    spare = cycle(style["color"] for style in reversed(LINE_STYLES))
+    return [_METHOD_COLOURS.get(method) or next(spare) for method in methods]
+
+
+def check_axes(ax: object) -> None:
+    if ax is not None and not hasattr(ax, "get_subplotspec"):
+        raise InputError("ax takes one Matplotlib axes. A figure of several panels divides it.")
 
 
 def panels(
@@ -47,6 +55,7 @@ def panels(
     **grid: Any,
 ) -> list[Axes]:
     """`ax` divided into panels, or a new figure of `size` inches. They can share `x` or `y`."""
+    check_axes(ax)
     if ax is None:
         from matplotlib import pyplot
 
@@ -84,6 +93,7 @@ def title(ax: Axes, heading: str, remarks: Iterable[str] = (), synthetic: bool =
             fontsize=8.5,
             color=ERROR,
             va="bottom",
+            in_layout=False,  # the title's pad makes room; its width would only squeeze the axes
         )
 
 

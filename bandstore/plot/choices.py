@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bandstore.plot import canvas
+from bandstore.plot.arguments import check_result, table_of
 from bandstore.quantities import foresight_line, quantity
-from bandstore.summaries import COMPARED, design_name, factor_name, method_remarks
+from bandstore.summaries import COMPARED, DESIGN, design_name, factor_name, is_whole, method_remarks
 from sizing.decision.conclusion import Optimum
 
 if TYPE_CHECKING:
@@ -20,9 +21,10 @@ LOW, HIGH = "#88CCEE", "#882255"
 
 def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The result of `compare`, with a panel for each metric."""
+    table = table_of(table, [*DESIGN, *COMPARED], "compare")
     axes = canvas.panels(ax, (9.5, 5.8), rows=2, columns=3, share="y")
     rows = np.arange(len(table))
-    colours = [canvas.method_colour(method) for method in table["method"]]
+    colours = canvas.method_colours(table["method"])
     for panel, metric in zip(axes, COMPARED, strict=True):
         shown, values = quantity(metric, table[metric]), table[metric].astype(float)
         bars = panel.barh(rows, values.where(np.isfinite(values), 0) / shown.scale, color=colours)
@@ -35,12 +37,13 @@ def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     axes[0].set_yticks(rows, [canvas.literal(method) for method in table["method"]])
     axes[0].invert_yaxis()
     remarks = [design_name(table.iloc[0]), "hatched: uses foresight"]
-    canvas.title(axes[0], "Methods compared", remarks, table.attrs.get("synthetic", False))
+    canvas.title(axes[0], "Methods compared", remarks, table.attrs["synthetic"])
     return axes[0]
 
 
 def front(optimum: Optimum, ax: Axes | None = None) -> Axes:
     """Annual cost against residual for the designs tried, with their front and the best one."""
+    check_result(optimum, Optimum, "optimize")
     (panel,) = canvas.panels(ax, (7.5, 4.6))
     best, edge = optimum.best, optimum.front
     designs = optimum.designs[optimum.designs["foresight"] == best["foresight"]]
@@ -49,10 +52,10 @@ def front(optimum: Optimum, ax: Axes | None = None) -> Axes:
     cost = quantity("annual_cost", designs["annual_cost"], designs.attrs["currency"])
     for rows, label, style in (
         (designs, "designs tried", {"color": "#BBBBBB", "marker": ".", "linestyle": ""}),
-        (edge, "front", {"color": canvas.method_colour(best["method"]), "marker": "."}),
+        (edge, "front", {"color": canvas.method_colours([optimum.method.name])[0], "marker": "."}),
         (
             best,
-            design_name(best),
+            design_name(best, is_whole(optimum.leaders, optimum).iloc[0].all()),
             {"color": HIGH, "marker": "*", "markersize": 15, "linestyle": ""},
         ),
     ):
@@ -71,9 +74,16 @@ def front(optimum: Optimum, ax: Axes | None = None) -> Axes:
 
 def tornado(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The result of `sensitivity`: how far each factor moves the metric from its base."""
+    table = table_of(
+        table, ["factor", "base", "low", "high", "low_value", "high_value"], "sensitivity"
+    )
     (panel,) = canvas.panels(ax, (8, 1.8 + 0.3 * len(table)))
-    facts, base = table.attrs, table["base"].iloc[0]
-    shown = quantity(facts["metric"], table["base"], facts["currency"])
+    # The command's CSV file has the metric and the design as columns.
+    facts, base = (
+        {**table.iloc[0], **table.attrs, **table.attrs.get("design", {})},
+        table["base"].iloc[0],
+    )
+    shown = quantity(facts.get("metric", "result"), table["base"], facts["currency"])
     rows = np.arange(len(table))
     for end, colour, offset in (("low", LOW, -0.2), ("high", HIGH, 0.2)):
         change = (table[end] - base).replace([np.inf, -np.inf], np.nan) / shown.scale
@@ -89,10 +99,9 @@ def tornado(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     panel.set_ylim(len(table) - 0.4, -0.6)
     panel.set_xlabel(canvas.literal(shown.label))
     panel.legend(frameon=False, fontsize=8, loc="lower right")
-    design = facts["design"]
-    remarks = [
-        design_name(design),
-        foresight_line(design["method"], design["foresight"], design["generator_mwh"]),
-    ]
+    remarks = []
+    if "method" in facts:
+        line = foresight_line(facts["method"], facts["foresight"], facts["generator_mwh"])
+        remarks = [design_name(facts), line]
     canvas.title(panel, f"What moves the {shown.name}", remarks, facts["synthetic"])
     return panel

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bandstore.plot import canvas
+from bandstore.plot.arguments import table_of
 from bandstore.quantities import Quantity, quantity
-from bandstore.summaries import method_remarks, shown_lives
+from bandstore.summaries import DESIGN, method_remarks, shown_lives
 from decomp.checks import InputError, unknown
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ _MOST_LABELLED = 9
 
 def sweep(table: pd.DataFrame, metric: str = "residual_std_mw", ax: Axes | None = None) -> Axes:
     """A heat map of one column of a sweep, with a panel for each method on one colour scale."""
+    table = table_of(table, DESIGN, "sweep")
     shown, grids = _grids(table, metric)
     columns = min(len(grids), 3)
     rows = -(-len(grids) // columns)
@@ -38,8 +40,10 @@ def sweep(table: pd.DataFrame, metric: str = "residual_std_mw", ax: Axes | None 
             ink = "white" if dark else "black"
             panel.text(x, y, shown.number(value), ha="center", va="center", fontsize=8, color=ink)
         _label_units(panel, table)
-        remarks = method_remarks(table[table["method"] == method])
-        canvas.title(panel, f"{shown.name.capitalize()} by {method}", remarks, _synthetic(table))
+        name, _, settings = method.removesuffix(")").partition("(")
+        remarks = method_remarks(table[table["method"] == method].assign(method=name))
+        heading, synthetic = f"{shown.name.capitalize()} by {name}", table.attrs["synthetic"]
+        canvas.title(panel, heading, [*filter(None, settings.split(", ")), *remarks], synthetic)
     for spare in axes[len(grids) :]:
         spare.set_axis_off()
     axes[0].figure.colorbar(image, ax=axes, label=canvas.literal(shown.label))
@@ -51,20 +55,21 @@ def surface(table: pd.DataFrame, metric: str = "residual_std_mw", ax: Axes | Non
 
     An `ax` must have `projection="3d"`.
     """
+    table = table_of(table, DESIGN, "sweep")
     from matplotlib import pyplot
     from matplotlib.patches import Patch
 
     shown, grids = _grids(table, metric)
     if any(min(grid.shape) < 2 for grid in grids.values()):
         raise InputError("A surface needs at least two sizes of each store. Use plot.sweep.")
+    canvas.check_axes(ax)
     space: Any = ax or pyplot.figure(figsize=(7, 6), layout="constrained").add_subplot(
         projection="3d"
     )
     if space.name != "3d":
         raise InputError('A surface needs axes made with projection="3d".')
     keys = []
-    for method, grid in grids.items():
-        colour = canvas.method_colour(method)
+    for (method, grid), colour in zip(grids.items(), canvas.method_colours(grids), strict=True):
         heights = np.where(np.isfinite(grid), grid, np.nan) / shown.scale
         fast, bulk = np.meshgrid(grid.columns, grid.index)
         space.plot_surface(
@@ -78,29 +83,28 @@ def surface(table: pd.DataFrame, metric: str = "residual_std_mw", ax: Axes | Non
     space.set_box_aspect(None, zoom=0.92)
     space.legend(handles=keys, frameon=False, loc="upper right")
     heading = f"{shown.name.capitalize()} against the size of each store"
-    canvas.title(space, heading, method_remarks(table), _synthetic(table))
+    canvas.title(space, heading, method_remarks(table), table.attrs["synthetic"])
     return space
 
 
 def _grids(table: pd.DataFrame, metric: str) -> tuple[Quantity, dict[str, pd.DataFrame]]:
-    if metric not in table.select_dtypes("number"):
+    if not isinstance(metric, str) or metric not in table.select_dtypes("number"):
         raise unknown("metric", metric, table.select_dtypes("number").columns)
     keys = ["method", "bulk_units", "fast_units"]
     table = shown_lives(table) if metric.endswith("life_years") else table
     distinct = table.drop_duplicates([*keys, metric])
-    if distinct.empty or distinct.duplicated(keys).any():
-        raise InputError("This figure needs one row for each method and pair of units.")
+    if distinct.duplicated(keys).any():
+        raise InputError(
+            "This figure needs one row for each method and pair of units. Draw the rows of one "
+            "sweep at a time."
+        )
     grids = {
         method: rows.set_index(keys[1:], drop=False)[metric].unstack().astype(float)
         for method, rows in distinct.groupby("method", sort=False)
     }
-    return quantity(metric, table[metric], table.attrs.get("currency", "")), grids
+    return quantity(metric, table[metric], table.attrs["currency"]), grids
 
 
 def _label_units(ax: Axes, table: pd.DataFrame) -> None:
     ax.set_xlabel(canvas.literal(f"fast store ({table['fast'].iloc[0]} units)"))
     ax.set_ylabel(canvas.literal(f"bulk store ({table['bulk'].iloc[0]} units)"))
-
-
-def _synthetic(table: pd.DataFrame) -> bool:
-    return bool(table.attrs.get("synthetic") or "synthetic" in table)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bandstore.plot import canvas
+from bandstore.plot.arguments import table_of
 from decomp.times import Moment
 
 if TYPE_CHECKING:
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 
 def reliability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The result of `reliability`, against storage and response, for each controller."""
+    table = table_of(
+        table, ["controller", "foresight", "storage_mw", "epsilon", "ri_percent"], "reliability"
+    )
     groups = table.groupby("controller", sort=False)
     axes = canvas.panels(ax, (10.5, 3.9 * len(groups)), rows=len(groups), columns=2)
     for (name, rows), by_size, by_response in zip(groups, axes[::2], axes[1::2], strict=True):
@@ -37,9 +41,7 @@ def reliability(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
                 title=key, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
             )
         remarks = ["uses foresight"] * bool(rows["foresight"].any())
-        canvas.title(
-            by_size, f"Reliability under {name}", remarks, table.attrs.get("synthetic", False)
-        )
+        canvas.title(by_size, f"Reliability under {name}", remarks, table.attrs["synthetic"])
     return axes[0]
 
 
@@ -47,6 +49,9 @@ def reliability_trace(
     trace: pd.DataFrame, ax: Axes | None = None, *, start: Moment = None, days: float = 2
 ) -> Axes:
     """A stretch of `reliability_trace`: by default the days around the largest imbalance."""
+    trace = table_of(
+        trace, ["error_mw", "allowed_mw", "storage_mw", "residual_mw", "soc"], "reliability_trace"
+    )
     shown, facts = canvas.stretch(trace, trace["error_mw"], start, days), trace.attrs
     balance, power, charge = canvas.panels(ax, (9, 6), rows=3, share="x", height_ratios=(2, 1, 1))
     allowed = shown["allowed_mw"]
@@ -68,9 +73,11 @@ def reliability_trace(
     charge.plot(shown["soc"], color=canvas.FAST, linewidth=1)
     charge.set(ylabel="state of charge", ylim=(-0.03, 1.03))
     canvas.time_axis(charge, shown.index)
-    store, response = f"{facts['storage_mw']:,g} MW", f"{100 * facts['epsilon']:g} %"
-    heading = f"{store} under {facts['controller']}, with a response of {response}"
+    heading = "Storage as a reserve"
+    if "controller" in facts:  # a trace that was read back from CSV has lost its case
+        store, response = f"{facts['storage_mw']:,g} MW", f"{100 * facts['epsilon']:g} %"
+        heading = f"{store} under {facts['controller']}, with a response of {response}"
     canvas.title(
-        balance, heading, ["uses foresight"] * bool(facts["foresight"]), facts["synthetic"]
+        balance, heading, ["uses foresight"] * bool(facts.get("foresight")), facts["synthetic"]
     )
     return balance

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bandstore.plot import canvas
+from bandstore.plot.arguments import check_result
 from bandstore.quantities import foresight_line, spell
 from bandstore.summaries import design_name
 from decomp.times import Moment
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 def run(run: Run, ax: Axes | None = None, *, start: Moment = None, days: float = 3) -> Axes:
     """A stretch of a run, with state of charge: by default the days around the largest error."""
+    check_result(run, Run, "simulate")
     trace = canvas.stretch(run.trace, run.trace["error_mw"], start, days)
     design = run.metrics
     axes = asked, stores, charge = canvas.panels(ax, (9, 6.5), rows=3, share="x")
@@ -49,6 +51,7 @@ def run(run: Run, ax: Axes | None = None, *, start: Moment = None, days: float =
 
 def cycles(life: Life | Run, ax: Axes | None = None) -> Axes:
     """Cycles, and the damage that they do, by depth. A run stands for its fast store."""
+    check_result(life, Life | Run, "battery_life or simulate")
     remarks = []
     if isinstance(life, Run):
         remarks, life = [design_name(life.metrics), *_remarks(life)], life.life
@@ -68,7 +71,7 @@ def cycles(life: Life | Run, ax: Axes | None = None) -> Axes:
         if total
         else "no wear by cycling"
     )
-    canvas.title(counts, "Cycles and damage by depth", remarks, table.attrs.get("synthetic", False))
+    canvas.title(counts, "Cycles and damage by depth", remarks, table.attrs["synthetic"])
     return counts
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bandstore.plot import canvas
+from bandstore.plot.arguments import check_result
 from bandstore.quantities import quantity
 from decomp.checks import InputError
 from scheduling.commitment.schedules import Schedule
@@ -21,6 +22,7 @@ _THERMAL, _WIND = ("#555555", "#888888", "#BBBBBB", "#DDCC77"), "#88CCEE"
 
 def week(schedule: Schedule, ax: Axes | None = None, *, week: int | None = None) -> Axes:
     """One week's dispatch, stacked: by default the week with the most spill."""
+    check_result(schedule, Schedule, "schedule")
     solved = schedule.weeks.dropna(subset="spill_mwh").set_index("week")
     if solved.empty or (week is not None and week not in solved.index):
         raise InputError(f"There is no schedule for that week, only for {solved.index.tolist()}.")
@@ -67,6 +69,7 @@ def week(schedule: Schedule, ax: Axes | None = None, *, week: int | None = None)
 
 def scenarios(schedule: Schedule, ax: Axes | None = None) -> Axes:
     """Spill as each part was added to the system, beside what the stores lose."""
+    check_result(schedule, Schedule, "schedule")
     table = schedule.scenarios
     parts = {"spill": canvas.RESIDUAL, "lost in storage": canvas.ERROR}
     names, sums = table["scenario"].tolist(), table[["spill_mwh", "loss_mwh"]].to_numpy()
@@ -80,6 +83,7 @@ def scenarios(schedule: Schedule, ax: Axes | None = None) -> Axes:
 
 def stages(result: Stages, ax: Axes | None = None) -> Axes:
     """Spill, back-up and the generators' slow bands in each case of `stages`."""
+    check_result(result, Stages, "stages")
     cases, facts = result.cases, result.cases.attrs
     parts = {
         "spill": canvas.RESIDUAL,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bandstore.plot import canvas
+from bandstore.plot.arguments import table_of
 from bandstore.quantities import NAMES, foresight_line
 from decomp.signal import SignalLike, as_signal
 from decomp.times import Duration, Moment
@@ -61,6 +62,7 @@ def bands(
     bands: pd.DataFrame, ax: Axes | None = None, *, start: Moment = None, days: float = 3
 ) -> Axes:
     """A stretch of the result of `split`: by default the days around the largest error."""
+    bands = table_of(bands, canvas.BAND_COLOURS, "split")[list(canvas.BAND_COLOURS)]
     shown = canvas.stretch(bands, bands.sum(axis=1), start, days)
     axes = canvas.panels(ax, (9, 6), rows=4, share="x")
     series = {"error": shown.sum(axis=1), **{band: shown[band] for band in canvas.BAND_COLOURS}}
@@ -74,8 +76,8 @@ def bands(
     facts = bands.attrs
     remarks = (
         [foresight_line(facts["method"], facts["foresight"], facts["generator_mwh"])]
-        if facts
+        if "method" in facts
         else []
     )
-    canvas.title(axes[0], "The error and its three bands", remarks, facts.get("synthetic", False))
+    canvas.title(axes[0], "The error and its three bands", remarks, facts["synthetic"])
     return axes[0]

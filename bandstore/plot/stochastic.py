@@ -8,21 +8,24 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bandstore.plot import canvas
+from bandstore.plot.arguments import table_of
 from decomp.checks import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+THEORY_LINES = {
+    "closed_form_mw": "closed form",
+    "shuffled_mw": "shuffled record",
+    "record_mw": "record as it came",
+}
+
 
 def theory(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The result of `theory.compare`: the closed form, the shuffled record and the real one."""
+    table = table_of(table, ["storage_mwh", *THEORY_LINES], "theory.compare")
     (panel,) = canvas.panels(ax, (7, 4.4))
-    lines = {
-        "closed_form_mw": "closed form",
-        "shuffled_mw": "shuffled record",
-        "record_mw": "record as it came",
-    }
-    for (column, label), style in zip(lines.items(), canvas.LINE_STYLES, strict=False):
+    for (column, label), style in zip(THEORY_LINES.items(), canvas.LINE_STYLES, strict=False):
         panel.plot(table["storage_mwh"], table[column], label=label, **style)
     smallest = table["storage_mwh"][table["storage_mwh"] > 0].min()
     panel.set_xscale(
@@ -37,26 +40,30 @@ def theory(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ylim=(0, None),
     )
     panel.legend(frameon=False)
-    canvas.title(panel, "What the greedy policy leaves", (), table.attrs.get("synthetic", False))
+    canvas.title(panel, "What the greedy policy leaves", (), table.attrs["synthetic"])
     return panel
 
 
 def tradeoff(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The result of `theory.tradeoff`: loss of load against generation."""
+    table = table_of(table, ["mean_generation_mw", "loss_of_load_probability"], "theory.tradeoff")
     (panel,) = canvas.panels(ax, (7, 4.4))
     risk = table["loss_of_load_probability"]
     panel.plot(table["mean_generation_mw"], risk, **canvas.LINE_STYLES[0])
     panel.set(xlabel="mean fast generation (MW)", ylabel="probability of loss of load in a step")
     panel.set_yscale("log" if risk.min() > 0 else "linear")
     remark = "optimal policies, from greedy to keep-full, for independent errors"
-    canvas.title(
-        panel, "Generation against loss of load", [remark], table.attrs.get("synthetic", False)
-    )
+    canvas.title(panel, "Generation against loss of load", [remark], table.attrs["synthetic"])
     return panel
 
 
 def integration_costs(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The result of `integration_costs`, against whichever of deficit and storage varies."""
+    table = table_of(
+        table,
+        ["policy", "deficit_mwh", "storage_mwh", "integration_cost", "integration_standard_error"],
+        "integration_costs",
+    )
     by_storage = table["storage_mwh"].nunique() > 1
     if by_storage and table["deficit_mwh"].nunique() > 1:
         raise InputError(
@@ -86,6 +93,6 @@ def integration_costs(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         panel,
         "Integration cost",
         ["bars: two standard errors"],
-        table.attrs.get("synthetic", False),
+        table.attrs["synthetic"],
     )
     return panel

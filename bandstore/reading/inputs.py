@@ -17,6 +17,8 @@ from bandstore.reading.times import time_columns
 from bandstore.reading.times.time_columns import TimeColumns
 from decomp.checks import InputError
 
+_ERROR_COLUMNS = ("error", "actual", "forecast")
+
 
 @dataclass(eq=False)
 class Input:
@@ -73,6 +75,10 @@ def gather(
     actual = {
         k.place: name for each in main for k, name in each.gives.items() if k.role == "actual"
     }
+    chosen = "forecast" in apart or any(options.columns.get(role) for role in _ERROR_COLUMNS)
+    if actual and not chosen and all(map(_is_record, main)):
+        for each in main:
+            each.assign({"error": ["error"]})
     if "forecast" in apart and not actual:
         raise InputError("Give either --error, or a --forecast-file, but not both.")
     for role, inputs in apart.items():
@@ -86,6 +92,11 @@ def gather(
             ),
         )
     return list(_used([*main, *(each for inputs in apart.values() for each in inputs)], notes))
+
+
+def _is_record(each: Input) -> bool:
+    """Whether it is one of our own, whose error may be a load's or may have been changed."""
+    return {*_ERROR_COLUMNS, "valid"} <= set(each.table.names)
 
 
 def _sheets(tables: list[Table], wanted: tuple[str, ...]) -> list[Table]:

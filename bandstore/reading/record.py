@@ -13,7 +13,7 @@ from bandstore.reading.inputs import Input, gather
 from bandstore.reading.options import Names, Where, as_options
 from bandstore.reading.series import labels, read_grid
 from decomp.checks import InputError
-from decomp.signal import forecast_error, surplus_sign
+from decomp.signal import forecast_error, kind_of_record, surplus_sign
 from decomp.times import Duration, Moment
 
 
@@ -30,7 +30,7 @@ def read(
     day_ahead: Names = None,
     needs_forecast: bool = True,
     where: Where = None,
-    kind: str = "generation",
+    kind: str | None = None,
     timezone: str | tzinfo | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
@@ -56,7 +56,8 @@ def read(
     where
         The rows to take from a long table, as `{"hub": "SP15"}`. Several values add up.
     kind
-        `generation`, or `load` to turn the error's sign so that positive is still surplus.
+        `generation`, or `load` to turn the error's sign so that positive is still surplus. By
+        default `generation`, but a record that is read again keeps its own.
     timezone
         The zone of times that have no offset, and of the record's index.
     day_first
@@ -86,7 +87,7 @@ def read(
     >>> read(io.StringIO(text))["error"].tolist()
     [2.5, -0.5]
     """
-    sign = surplus_sign(kind)
+    surplus_sign(kind or "generation")  # refuse a misspelt one before any file is read
     named = {
         "actual": actual,
         "forecast": forecast,
@@ -108,10 +109,12 @@ def read(
     laid = read_grid(inputs, options, notes)
 
     values = dict(laid.values)
-    if "forecast" in values:
+    own = _own_kind(values, files)
+    kind = kind or own
+    if "error" in values:
+        values["error"] = surplus_sign(own) * surplus_sign(kind) * values["error"]
+    elif "forecast" in values:
         values["error"] = forecast_error(values["actual"], values["forecast"], kind)
-    elif "error" in values:
-        values["error"] = sign * values["error"]
     elif needs_forecast:
         notes.append("There is no forecast, so the record has no error.")
     if "error" in values:
@@ -124,13 +127,21 @@ def read(
         if role in values
     }
     record = pd.DataFrame({**columns, "valid": laid.valid}, index=laid.index)
-    record.attrs = labels(laid, inputs, notes)
+    record.attrs = {**labels(laid, inputs, notes), "kind": kind}
     return record
 
 
 def _flat(sources: Sequence[Any]) -> list[Source]:
     groups = (s if isinstance(s, list | tuple) or hasattr(s, "send") else [s] for s in sources)
     return [source for group in groups for source in group if source is not None]
+
+
+def _own_kind(values: dict[str, Any], files: list[Source]) -> str:
+    """The kind that the sources already have, if they are records."""
+    found = pd.DataFrame(values, copy=False)
+    if all(getattr(source, "attrs", {}).get("kind") == "load" for source in files):
+        found.attrs["kind"] = "load"
+    return kind_of_record(found)
 
 
 def _sign_notes(inputs: list[Input], kind: str) -> list[str]:

@@ -42,8 +42,24 @@ def write_report(
     """
     if not isinstance(optimum, Optimum):
         raise InputError("A report is made from the result of optimize.")
+    if sensitivity is not None:
+        _check_same_study(optimum, sensitivity)
     page = render(optimum, sensitivity, command)
     files.write_files({Path(path): page.encode()})
+
+
+def _check_same_study(optimum: Optimum, sensitivity: pd.DataFrame) -> None:
+    facts, study = getattr(sensitivity, "attrs", {}), optimum._study
+    if "design" not in facts:
+        raise InputError("sensitivity takes the result of bandstore.sensitivity.")
+    ours = {"fast": study.fast.name, "bulk": study.bulk.name, "method": study.method.name}
+    ours |= {name: optimum.designs.attrs[name] for name in ("currency", "years")}
+    for name, theirs in {**facts["design"], **facts}.items():
+        if name in ours and theirs != ours[name]:
+            raise InputError(
+                f"The sensitivity is of another study: it has {name} {theirs}, and the optimum "
+                f"{ours[name]}. Make it on the same record, with **optimum.design."
+            )
 
 
 def render(

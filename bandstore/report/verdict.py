@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bandstore.quantities import spell
-from bandstore.summaries import factor_name, is_whole
+from bandstore.summaries import factor_name, is_whole, store_name
 from decomp.spelling import spell_count
 from sizing.decision.conclusion import Optimum
 from sizing.designs import PLACES
+from sizing.simulation import without_storage
 
 
 def verdict(optimum: Optimum, sensitivity: pd.DataFrame | None = None) -> list[str]:
@@ -30,9 +31,8 @@ def _money(optimum: Optimum, amount: float) -> str:
 
 def _store(optimum: Optimum, place: str) -> str:
     best, whole = optimum.best, is_whole(optimum.leaders, optimum)[f"{place}_units"].iloc[0]
-    power, energy, units = (best[f"{place}_{x}"] for x in ("power_mw", "energy_mwh", "units"))
-    count = f" ({spell_count(int(units), 'unit')})" if whole else ""
-    return f"{spell('power_mw', power)} and {spell('energy_mwh', energy)} of {best[place]}{count}"
+    count = spell_count(int(best[f"{place}_units"]), "unit")
+    return store_name(best, place) + (f" ({count})" if whole else "")
 
 
 def _build(optimum: Optimum) -> str:
@@ -68,11 +68,14 @@ def _cost(optimum: Optimum) -> Iterator[str]:
 
 
 def _left(optimum: Optimum) -> str:
-    best, signal = optimum.best, optimum._study.signal
-    before = spell("std_mw", signal.counted.std())
+    best, study = optimum.best, optimum._study
+    before = spell("std_mw", study.signal.counted.std())
+    alone, after = (spell("std_mw", x["residual_std_mw"]) for x in (without_storage(study), best))
+    if alone not in (before, after):
+        after = f"{alone} without storage, and to {after} with it"
     text = (
         f"Under {best['method']}, the error's standard deviation goes from {before} to "
-        f"{spell('std_mw', best['residual_std_mw'])}. Over the record, "
+        f"{after}. Over the record, "
         f"{spell('spill_mwh', best['spill_mwh'])} is spilled, "
         f"{spell('backup_mwh', best['backup_mwh'])} comes from back-up, and generators move "
         f"{spell('generator_mwh', best['generator_mwh'])}."

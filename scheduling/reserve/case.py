@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from decomp.checks import InputError, check_keys, check_number
-from decomp.signal import Floats, Signal, SignalLike, as_signal
+from decomp.signal import Floats, Signal, SignalLike, as_signal, kind_of_record
 from decomp.times import Duration
 from sizing.equipment.catalog import CatalogLike, load_catalog
 from sizing.equipment.technology import Technology
@@ -63,12 +63,14 @@ def as_grid(error: SignalLike, **settings: Unpack[Settings]) -> Grid:
 
 def _load(error: SignalLike, signal: Signal, given: Any) -> Floats:
     if given is None:
-        if not isinstance(error, pd.DataFrame) or "load" not in error:
+        columns = ["load", *["actual"] * (kind_of_record(error) == "load")]
+        found = [name for name in columns if isinstance(error, pd.DataFrame) and name in error]
+        if not found:
             raise InputError(
                 "Reliability is measured against the load, and the record has none. Name its "
                 "column with --load, or give a constant one with --load-mw."
             )
-        given = error["load"]
+        given = pd.DataFrame(error)[found[0]]
     if np.ndim(given) == 0:
         return np.full(len(signal), check_number("load_mw", given, above=0))
     if len(given) != len(signal):

@@ -1,7 +1,9 @@
 """From finished searches to the result of `optimize`."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,6 +70,18 @@ class Optimum:
     _study: Study  # these two are for the report
     _grid: pd.DataFrame
 
+    @property
+    def design(self) -> dict[str, Any]:
+        """The stores and method of `best`, as keywords: `simulate(other, **optimum.design)`."""
+        keywords: dict[str, Any] = {"method": self.method}
+        for place in PLACES:
+            unit, units = getattr(self._study, place), float(self.best[f"{place}_units"])
+            energy_mwh = self.best[f"{place}_energy_mwh"]
+            if units and not math.isclose(energy_mwh, units * unit.energy_mwh):  # it was freed
+                unit = replace(unit, energy_mwh=float(energy_mwh / units))
+            keywords |= {place: unit, f"{place}_units": units}
+        return keywords
+
     def _heading(self) -> str:
         return "The cheapest design" if self.feasible else "The design nearest to the targets"
 
@@ -94,7 +108,7 @@ def conclude(found: Sequence[Search], winner: Search) -> Optimum:
     run = run_design(study, design_of(best))
     stores = study.fast, study.bulk
     alike = [x for x in (*found, winner) if (x.study.fast, x.study.bulk) == stores]
-    grids = {search.study.method.name: search.grid for search in alike}
+    grids = {search.study.method_name: search.grid for search in alike}
     return Optimum(
         best=pd.concat([best, run.costs.drop("annual_cost")]),
         feasible=winner.feasible,

@@ -8,6 +8,7 @@ from typing import Any
 
 from decomp.checks import check_number
 from sizing.designs import PLACES
+from sizing.economics import PRICES
 from sizing.equipment.technology import Technology
 from sizing.study import Study
 
@@ -44,7 +45,7 @@ def _set(part: str, field: str, study: Study, value: Any) -> Study:
 
 
 def _money(study: Study) -> Iterator[Factor]:
-    for price in ("spill_price", "backup_price", "generator_price"):
+    for price in PRICES:
         yield _field(study, "economics", price, 0.5, 1.5)
     rate = _field(study, "economics", "discount_rate", 1, 1)
     yield replace(rate, low=max(0, rate.base - 0.03), high=min(0.99, rate.base + 0.03))

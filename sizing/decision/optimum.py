@@ -22,7 +22,7 @@ from sizing.decision.years import calendar_years, hold_out
 from sizing.designs import COLUMNS, PLACES, RATINGS, Units
 from sizing.equipment.technology import Technology
 from sizing.parallel import Workers
-from sizing.study import Settings, as_study
+from sizing.study import Settings, as_studies
 
 Technologies = str | Technology | Sequence[str | Technology]
 
@@ -72,8 +72,8 @@ def optimize(
     for each in methods if free_edges else ():
         if not isinstance(each, EdgedBank):
             raise InputError(f"{each.name} has no band edges to free. Use haar, dft or trailing.")
-    for choice in product(listed(fast, "fast"), listed(bulk, "bulk"), methods):
-        study = as_study(error, *choice, **settings)
+    pairs = product(listed(fast, "fast"), listed(bulk, "bulk"))
+    for study in [x for pair in pairs for x in as_studies(error, *pair, methods, **settings)]:
         study.check_priced()
         search = Search(study, as_targets(targets), allowed, workers)
         whole_units(search)
@@ -114,9 +114,10 @@ def cheapest_of(
 ) -> Optimum:
     """The optimum among the rows of a sweep that was made with these arguments."""
     allowed, found = allowed_units(*(table[f"{p}_units"].unique() for p in PLACES)), []
-    for method in methods:
-        search = Search(as_study(error, fast, bulk, method, **settings), Targets(), allowed, None)
-        search.grid = search.keep(table[table["method"] == method.name].reset_index(drop=True))
+    for study in as_studies(error, fast, bulk, methods, **settings):
+        search = Search(study, Targets(), allowed, None)
+        rows = table[table["method"] == study.method_name]
+        search.grid = search.keep(rows.reset_index(drop=True))
         found.append(search)
     return conclude(found, winner_of(found))
 

@@ -9,14 +9,14 @@ from typing import Unpack
 import pandas as pd
 
 from decomp.bands import Haar
-from decomp.checks import InputError, listed
+from decomp.checks import InputError
 from decomp.signal import SignalLike
 from sizing.control.feedback import Feedback
-from sizing.control.methods import METHODS, Method, as_method
+from sizing.control.methods import METHODS, Method
 from sizing.designs import COLUMNS, one_design
 from sizing.equipment.technology import Technology
 from sizing.judging.bound import Bound, bound_of
-from sizing.study import Settings, Study, as_study
+from sizing.study import Settings, Study, as_studies
 from sizing.sweeps import evaluate, stack
 
 
@@ -37,13 +37,13 @@ def compare(
     feedback's ramp, and the energy of Haar's slow band or of feedback, whichever is more. It
     takes minutes on a year of 5-minute steps: `bound=False` leaves it out.
     """
-    methods = [as_method(each) for each in listed(method, "method")]
-    study = as_study(error, fast, bulk, methods[0], **settings)
+    studies = {x.method: x for x in as_studies(error, fast, bulk, method, **settings)}
+    methods, (study, *_) = list(studies), studies.values()
     design = one_design(study.fast, fast_units, study.bulk, bulk_units)
 
     @functools.cache
     def row_of(method: Method) -> pd.DataFrame:
-        return evaluate(replace(study, method=method), design)
+        return evaluate(studies.get(method) or replace(study, method=method), design)
 
     rows = [row_of(each) for each in methods]
     if bound:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -61,9 +62,36 @@ def test_stretch_of_a_run_can_be_chosen(results):
         (lambda r: bs.plot.sweep(r["sweep"].assign(method="x")), "one row for each"),
         (lambda r: bs.plot.surface(r["sweep"][:5]), "two sizes"),
         (lambda r: bs.plot.surface(r["sweep"], ax=pyplot.gca()), "3d"),
+        (lambda r: bs.plot.sweep(r["sweep"], ["spill_mwh"]), "Unknown metric"),
+        (lambda r: bs.plot.sweep(r["sweep"].drop(columns="fast")), "lacks fast"),
+        (lambda r: bs.plot.sweep(r["sweep"][:0]), "no rows"),
+        (lambda r: bs.plot.run(r["run"], ax=pyplot.subplots(3)[1]), "one Matplotlib axes"),
         (lambda r: bs.plot.run(r["run"], start="2040-01-01"), "record ends"),
     ],
 )
 def test_figure_that_cannot_be_drawn_is_refused(results, call, cause):
     with pytest.raises(bs.InputError, match=cause):
         call(results)
+
+
+@pytest.mark.parametrize("name", sorted({*bs.plot.__all__} - {"error"}))
+def test_figure_of_another_calls_result_names_the_right_call(results, name):
+    for wrong in (results["error"], bs.Haar()):
+        with pytest.raises(bs.InputError, match="This figure takes the"):
+            getattr(bs.plot, name)(wrong)
+
+
+@pytest.mark.parametrize(
+    ("command", "file", "name", "unit"),
+    [
+        ("sensitivity --factor spill_price --method none", "sensitivity", "tornado", "EUR"),
+        ("bands", "bands", "bands", ""),
+        ("reliability --epsilon 0", "trace", "reliability_trace", ""),
+    ],
+)
+def test_saved_table_is_drawn_again_with_its_labels(cli, month, write, command, file, name, unit):
+    days = write(month[:900].assign(synthetic=True).to_csv())
+    cli(*command.split(), days, "--out", days.parent)
+    ax = getattr(bs.plot, name)(pd.read_csv(days.with_name(f"{file}.csv")))
+    assert "synthetic" in words(ax)
+    assert unit in ax.get_xlabel()

@@ -127,3 +127,20 @@ def test_units_are_named_only_if_the_energy_is_theirs_too(month):
     optimum = bs.optimize(month[:300], fast_units=0, bulk_units=2, resamples=0)
     longer = replace(optimum, leaders=optimum.leaders.assign(bulk_energy_mwh=12_600))
     assert ["(2 units)" in verdict(each)[0] for each in (optimum, longer)] == [True, False]
+
+
+def test_sensitivity_of_another_study_is_refused(month, tmp_path):
+    optimum = bs.optimize(month, fast="li-ion", fast_units=1, bulk_units=1, resamples=0)
+    for record, design, cause in (
+        (month, {**optimum.design, "fast": "nas"}, "fast nas, and the optimum li-ion"),
+        (month[:2000], optimum.design, "years"),
+    ):
+        table = bs.sensitivity(record, factors="spill_price", **design)
+        with pytest.raises(bs.InputError, match=cause):
+            bs.write_report(optimum, tmp_path / "report.html", sensitivity=table)
+
+
+def test_answer_does_not_credit_storage_with_the_generators_work(cli, month, month_file):
+    alone = bs.simulate(month, fast_units=0, bulk_units=0, method="feedback").metrics
+    answer = cli("optimize", month_file, "--bulk-units", 1, "--resamples", 0).out
+    assert f"to {alone['residual_std_mw']:.1f} MW without storage, and to" in answer

@@ -83,3 +83,19 @@ def test_technology_with_no_prices_has_no_cost_and_cannot_be_optimised(month):
     assert table["annual_cost"].isna().tolist() == [False, True]
     with pytest.raises(bs.InputError, match="store has no prices"):
         bs.optimize(month, fast=unpriced)
+
+
+def test_default_prices_in_another_currency_get_a_note():
+    money = bs.Economics(currency="JPY", exchange_rates={"JPY": 160}, spill_price=6400)
+    notes = bs.simulate(YEAR, method="none", economics=money, step="12h").notes
+    assert "backup_price, generator_price were assumed in EUR" in " ".join(notes)
+    assert "assumed" not in " ".join(bs.simulate(YEAR, method="none", step="12h").notes)
+
+
+def test_economics_that_set_aside_the_catalogues_are_warned_of(write, caplog):
+    catalog = write("format_version = 1\n[economics]\ndiscount_rate = 0.03", "own.toml")
+    common = {"method": "none", "step": "12h", "catalog": catalog}
+    bs.simulate(YEAR, economics=bs.Economics(discount_rate=0.05), **common)
+    assert "sets aside" not in caplog.text
+    bs.simulate(YEAR, economics=bs.Economics(backup_price=200), **common)
+    assert "sets aside the catalogue's discount_rate." in caplog.text

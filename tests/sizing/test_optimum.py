@@ -191,3 +191,33 @@ def test_years_are_scored_with_designs_as_fine_as_the_search(month):
     years = optimize(farm, continuous=True).cross_validation
     assert years["bulk_units"].between(0, 0.5, inclusive="neither").all()
     assert (years["regret_cost"] >= 0).all()
+
+
+def test_continuous_optimum_can_be_run_again_by_its_design_or_its_row(month):
+    week = month[: 7 * 288]
+    found = bs.optimize(week, fast="li-ion", bulk_units=0, continuous=True, resamples=0)
+    best = found.best
+    assert best["fast_energy_mwh"] != pytest.approx(4 * best["fast_power_mw"])
+    again = bs.sweep(week, fast="li-ion", designs=best, method="feedback").iloc[0]
+    for row in (bs.simulate(week, **found.design).metrics, again):
+        assert row["annual_cost"] == pytest.approx(best["annual_cost"])
+    assert "MWh of li-ion" in bs.plot.front(found).get_legend().get_texts()[-1].get_text()
+
+
+def test_designs_of_one_technology_are_not_run_as_another_unasked(month):
+    rows = bs.sweep(month, fast="li-ion", fast_units=1, bulk_units=1, method="none")
+    with pytest.raises(bs.InputError, match="fast store is li-ion, but fast is nas"):
+        bs.bootstrap(month, rows)
+    assert bs.sweep(month, designs=rows.drop(columns="fast"))["fast"].tolist() == ["nas"] * 2
+
+
+def test_settings_of_one_method_are_told_apart(month):
+    methods = [bs.Haar(intra_day_hours=6), bs.Haar(), "dft", bs.Feedback(lead_minutes=9)]
+    names = ["haar(intra_day_hours=6)", "haar(intra_day_hours=24)", "dft", "feedback"]
+    one = {"fast_units": 1, "bulk_units": 1, "method": methods}
+    table = bs.sweep(month, **one)
+    assert table["method"].tolist() == names
+    assert bs.compare(month, bound=False, **one)["method"].tolist() == names
+    pairs = bs.optimize(month, resamples=0, **one).pairs.set_index("method")
+    assert pairs["annual_cost"][names].tolist() == table["annual_cost"].tolist()
+    assert "intra_day_hours=6" in bs.plot.sweep(table).texts[-1].get_text()

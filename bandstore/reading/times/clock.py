@@ -1,5 +1,6 @@
 """Clock changes: the hour skipped in spring is no gap, nor that repeated in autumn a duplicate."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -26,6 +27,8 @@ RULES = (
     "Asia/Jerusalem",
 )
 """A zone for each common rule of when clocks change. Only the rule is used, not the offset."""
+
+_FLAG = re.compile(r"dst|daylight|summer|sommerzeit|repeated|\bfold\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -190,11 +193,27 @@ def _to_utc(rows: Rows, zone: tzinfo, changes: list[Change], lag: int) -> Ints:
     return np.where(utc == INVALID, INVALID, utc + lag)
 
 
+def _flagged(line: Timeline, inside: NDArray[np.intp], start: int) -> NDArray[np.bool_] | None:
+    """The rows whose flag is not that of the time before, if a column of flags shows both passes.
+
+    Some files flag summer time, and others the second pass alone. This holds for both.
+    """
+    earlier = np.flatnonzero(line.times < start)
+    for name in filter(_FLAG.search, line.table.names) if len(earlier) else ():
+        rows = np.append(inside, earlier[line.times[earlier].argmax()])
+        *flags, before = (cell.strip().casefold() for cell in line.table.keep(rows).text(name))
+        if len(set(flags)) == 2 and before in flags:
+            return np.array(flags) != before
+    return None
+
+
 def _second_pass(line: Timeline, inside: NDArray[np.intp], start: int) -> NDArray[np.bool_]:
     """Which rows of a repeated hour are its second pass: by their marks, or by their order."""
     marks = line.fold[inside]
     if (marks >= 0).any():
         return marks == 1 if (marks == 1).any() else marks != 0
+    if (flagged := _flagged(line, inside, start)) is not None:
+        return flagged
     steps = np.diff(line.times)
     order = slice(None, None, -1 if (steps < 0).sum() > (steps > 0).sum() else 1)
     times = line.times[inside][order]

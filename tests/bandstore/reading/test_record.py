@@ -185,3 +185,39 @@ def test_synthetic_label_survives_parquet_and_a_series(month, tmp_path):
     month[:50].to_parquet(tmp_path / "saved.parquet")
     assert bs.read(tmp_path / "saved.parquet").attrs["synthetic"]
     assert bs.read(month["error"][:50]).attrs["synthetic"]
+
+
+@pytest.fixture
+def demand():
+    """A load that is 10 MW above its forecast, and then ever further below."""
+    times = pd.date_range("2024-01-01", periods=3, freq="h")
+    return bs.read(pd.DataFrame({"actual": [110, 80, 70], "forecast": 100}, times), kind="load")
+
+
+def test_record_of_a_load_keeps_its_sign_when_it_is_read_again(demand, write):
+    saved = write(demand.to_csv())
+    for again in (bs.read(demand), bs.read(saved), bs.read(saved, kind="load")):
+        assert again["error"].tolist() == [-10, 20, 30]
+        assert "This is a load" in " ".join(again.attrs["notes"])
+    assert bs.read(saved, kind="generation")["error"].tolist() == [10, -20, -30]
+
+
+def test_record_of_a_load_keeps_its_sign_under_a_predictor_and_is_its_own_load(demand):
+    for record in (demand, bs.read(demand, actual="actual", kind="load").drop(columns="forecast")):
+        assert bs.predict(record, "1h")["error"].tolist() == [0, 30, 10]
+    index = bs.reliability(demand, storage_mw=0, epsilon=0)["ri_percent"].item()
+    assert index == pytest.approx(100 * (1 - 60 / 260))
+
+
+def test_changed_error_is_used_as_it_stands_with_a_warning(demand, caplog):
+    bs.split(demand.round(), "none")
+    assert not caplog.text
+    halved = bs.read(demand.assign(error=demand["error"] / 2))
+    assert bs.split(halved, "none")["intra_day"].tolist() == [-5, 10, 15]
+    assert "not its actual less its forecast" in caplog.text
+    assert bs.read(halved.drop(columns="error"))["error"].tolist() == [-10, 20, 30]
+
+
+def test_error_column_of_another_tool_does_not_set_the_sign(demand, write):
+    foreign = write(demand.drop(columns="valid").to_csv())
+    assert bs.read(foreign)["error"].tolist() == [10, -20, -30]

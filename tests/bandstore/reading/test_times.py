@@ -280,3 +280,9 @@ def test_american_markets_hour_numbers(read, day, hours):
 def test_step_of_two_hours_that_passes_over_the_spring_hour_shows_no_clock_change(read):
     times = pd.date_range("2023-03-25", periods=36, freq="2h")
     check(read("time", times), times)
+
+
+@pytest.mark.parametrize(("name", "flags"), [("DSTFlag", "NYNN"), ("is_dst", "1010")])
+def test_flag_for_the_repeated_hour_goes_before_the_order_of_rows(read, name, flags):
+    rows = [f"2023-11-05 0{hour}:00;{flag}" for hour, flag in zip("0112", flags, strict=True)]
+    assert read(f"time;{name}", rows)["error"].tolist() == [0, 2, 1, 3]

@@ -1,0 +1,34 @@
+"""What a figure is given: the right call's result, with its labels."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from bandstore.files import LABELS
+from decomp.checks import InputError
+
+
+def check_result(given: object, kind: Any, call: str) -> None:
+    """Refuse anything but the whole result of `call`."""
+    if not isinstance(given, kind):
+        raise InputError(f"This figure takes the whole result of {call}, not {_what(given)}.")
+
+
+def table_of(given: object, columns: Iterable[str], call: str) -> pd.DataFrame:
+    """Rows of the table of `call`. One that was read back from CSV gets its labels again."""
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(f"This figure takes the table of {call}, not {_what(given)}.")
+    if absent := [name for name in columns if name not in given]:
+        raise InputError(f"This figure takes the table of {call}. This lacks {', '.join(absent)}.")
+    if given.empty:
+        raise InputError("The table has no rows to draw.")
+    table = given.copy(deep=False)
+    saved = {name: given[name].iloc[0] for name in LABELS if name in given}
+    table.attrs = {"currency": "", "synthetic": False, **saved, **given.attrs}
+    table.attrs["synthetic"] = bool(table.attrs["synthetic"])
+    return table
+
+
+def _what(given: object) -> str:
+    return "a table" if isinstance(given, pd.DataFrame) else type(given).__name__
