@@ -10,7 +10,7 @@ from decomp.signal import Floats
 from scheduling.commitment import demand, storage, thermal
 from scheduling.commitment.horizon import Horizon
 from scheduling.commitment.system import DemandResponse, PowerSystem, Store, ThermalUnit
-from scheduling.commitment.tightening import Mode, Part, spill_in_each_mode
+from scheduling.commitment.tightening import Mode, Part, least_surplus, spill_in_each_mode
 from sizing import linear
 
 MISMATCH_COST, END_COST = 10.0, 2.0
@@ -32,6 +32,7 @@ class Model:
         self, system: PowerSystem, horizon: Horizon, *, integer: bool, elastic: bool
     ) -> None:
         self.horizon, self._integer = horizon, integer
+        self.surplus_mw = least_surplus(system, horizon)
         self.switches: dict[tuple[str, str], Any] = {}
         self._limits: dict[tuple[str, str], tuple[Any, Any]] = {}
         self._constraints: list[Any] = []
@@ -54,7 +55,7 @@ class Model:
             supply = supply + shortage - excess
         self._constraints.append((supply - use) / peak == 0)
         lost = spill + self._columns.get("excess_mw", 0)
-        self._constraints += spill_in_each_mode(system, horizon, self._parts, lost)
+        self._constraints += spill_in_each_mode(self.surplus_mw, self._parts, lost, peak)
         self.cost = self._cost + horizon.step_hours * cp.sum(spill)
         self.problem = self.minimising(self.cost)
 

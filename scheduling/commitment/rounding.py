@@ -56,6 +56,21 @@ def loosened(switches: Switches, steps: int) -> Switches:
     return {key: np.where(near, np.nan, values) for key, values in switches.items()}
 
 
+def steadied(system: PowerSystem, relaxed: Any, switches: Switches) -> Switches:
+    """Thermal units stay on through any pause in which the load leaves room for them.
+
+    A stop or a start can be more than the other units can ramp by, unless there is wind to spill.
+    """
+    found, room_mw = dict(switches), -relaxed.surplus_mw
+    for unit in (unit for unit in system.thermal if (unit.name, "on") in switches):
+        on = found[unit.name, "on"] = switches[unit.name, "on"].copy()
+        least_mw = unit.min_share * unit.capacity_share * relaxed.horizon.peak_mw
+        for start, stop in runs(on == 0):
+            on[start:stop] = on.any() and room_mw[start:stop].min() >= least_mw
+        room_mw = room_mw - least_mw * on
+    return found
+
+
 def commitment(unit: ThermalUnit, relaxed: pd.DataFrame, step_hours: float) -> Floats:
     """On wherever the relaxation used the unit, and for as long as its least times then need."""
     on = relaxed[f"{unit.name}_mw"].to_numpy() > TRACE

@@ -82,6 +82,8 @@ def solve(
             break
         if best.table is not first:
             guess = rounding.switches_of(best.table, list(guess))
+        elif count and first is None:
+            guess = rounding.steadied(system, relaxed, guess)
         held = {} if loose is None else rounding.loosened(guess, loose)
         model.hold(held)
         # A held problem's own gap is against a bound that may be higher than the true one.

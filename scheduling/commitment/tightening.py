@@ -30,7 +30,7 @@ class Part(NamedTuple):
     taken_mw: Any = 0
 
 
-def _least_surplus(system: PowerSystem, horizon: Horizon) -> Floats:
+def least_surplus(system: PowerSystem, horizon: Horizon) -> Floats:
     """Wind less load, with the least output of the units that are never off."""
     always_on = (unit for unit in system.thermal if not can_be_off(unit, horizon))
     floor = sum(unit.min_share * unit.capacity_share for unit in always_on)
@@ -38,11 +38,10 @@ def _least_surplus(system: PowerSystem, horizon: Horizon) -> Floats:
 
 
 def spill_in_each_mode(
-    system: PowerSystem, horizon: Horizon, parts: list[Part], lost_mw: Any
+    surplus_mw: Floats, parts: list[Part], lost_mw: Any, peak: float
 ) -> list[Any]:
     """The surplus that a part leaves must be lost, or be taken up by the other parts."""
-    surplus, peak = _least_surplus(system, horizon) / horizon.peak_mw, horizon.peak_mw
-    found = []
+    surplus, found = surplus_mw / peak, []
     for part in parts:
         resting = 1 - sum(mode.share for mode in part.modes)
         left = cp.multiply(np.maximum(surplus, 0), resting) + sum(

@@ -306,6 +306,13 @@ def test_switches_are_all_freed_around_a_change_in_any():
     np.testing.assert_array_equal(rounding.loosened(switches, 0)["a"], switches["a"])
 
 
+def test_unit_is_kept_on_through_a_pause_only_if_that_spills_nothing():
+    system, span = unit(min_share=0.4), horizon([0, 60, 0, 50, 61, 0])
+    relaxed = Model(system, span, integer=False, elastic=False)
+    guess = {("free", "on"): np.array([1.0, 0, 1, 0, 0, 1])}
+    assert rounding.steadied(system, relaxed, guess)["free", "on"].tolist() == [1, 1, 1, 0, 0, 1]
+
+
 def test_week_rebound_can_draw_on_another_events_cut_unless_it_is_exact():
     assert solve(
         response(rebound_ratio=0.5), horizon([0, 10, 0, 150]), EXACT
