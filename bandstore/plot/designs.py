@@ -63,7 +63,7 @@ def surface(table: pd.DataFrame, metric: str = "residual_std_mw", ax: Axes | Non
     if any(min(grid.shape) < 2 for grid in grids.values()):
         raise InputError("A surface needs at least two sizes of each store. Use plot.sweep.")
     canvas.check_axes(ax)
-    space: Any = ax or pyplot.figure(figsize=(7, 6), layout="constrained").add_subplot(
+    space: Any = ax or pyplot.figure(figsize=(8, 6), layout="constrained").add_subplot(
         projection="3d"
     )
     if space.name != "3d":

@@ -56,6 +56,14 @@ def loosened(switches: Switches, steps: int) -> Switches:
     return {key: np.where(near, np.nan, values) for key, values in switches.items()}
 
 
+def thermal_only(switches: Switches) -> Switches:
+    return {key: values for key, values in switches.items() if key[1] == "on"}
+
+
+def all_free(switches: Switches) -> Switches:
+    return {}
+
+
 def steadied(system: PowerSystem, relaxed: Any, switches: Switches) -> Switches:
     """Thermal units stay on through any pause in which the load leaves room for them.
 

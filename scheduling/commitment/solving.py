@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -20,9 +22,6 @@ MISSED_MW = 1e-4
 """Supply that is further than this from the load misses it."""
 RELAXATION_SECONDS = 600.0
 """A relaxation takes a few seconds at most, and is not held to the user's limit."""
-
-LOOSE_STEPS = (0, 3, 12)
-"""How far from each change the best switches so far are freed, in turn, before all are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +74,8 @@ def solve(
 
     model = Model(system, horizon, integer=True, elastic=elastic)
     first, guess = best.table, _first_guess(system, relaxed, solver, best.table)
-    for count, loose in enumerate([*LOOSE_STEPS, None] if guess else [None]):
+    attempts = [*(_attempts(system) if guess else ()), (rounding.all_free, 1.0)]
+    for count, (choose, share) in enumerate(attempts):
         stop_if_cancelled()
         seconds = deadline - time.monotonic()
         if best.gap <= solver.gap or (seconds <= 0 and count):
@@ -84,10 +84,10 @@ def solve(
             guess = rounding.switches_of(best.table, list(guess))
         elif count and first is None:
             guess = rounding.steadied(system, relaxed, guess)
-        held = {} if loose is None else rounding.loosened(guess, loose)
+        held = choose(guess)
         model.hold(held)
         # A held problem's own gap is against a bound that may be higher than the true one.
-        share, gap = (0.7, solver.gap / 2) if held else (1, solver.gap)
+        gap = solver.gap / 2 if held else solver.gap
         status = run_solver(solver, model.problem, max(share * seconds, 1.0), gap)
         if status in (*solvers.SOLVED, "user_limit") and model.cost.value is not None:
             best = _better(best, system, horizon, model.table(), float(model.cost.value))
@@ -105,6 +105,14 @@ def _better(
     if cost_mwh >= best.cost_mwh or broken_rules(system, horizon, table):
         return best
     return Outcome(table, "time_limit", max(0.0, cost_mwh), best.bound_mwh)
+
+
+def _attempts(system: PowerSystem) -> list[tuple[Callable[[Switches], Switches], float]]:
+    """Which of the best switches so far to hold, in turn, and for what share of the time left."""
+    near, wider = (partial(rounding.loosened, steps=steps) for steps in (3, 12))
+    if system.storage and not system.demand_response:
+        return [(dict, 0.5), (near, 0.2), (rounding.thermal_only, 0.5), (wider, 0.5)]
+    return [(dict, 0.7), (near, 0.7), (wider, 0.7)]
 
 
 def _first_guess(

@@ -63,3 +63,10 @@ def test_fits_and_distances_are_those_of_scipy():
 def test_bad_prediction_is_refused(arguments, cause):
     with pytest.raises(bs.InputError, match=cause):
         bs.predict(WALK[:5], *arguments, step="1h")
+
+
+def test_parts_of_a_loads_imbalance_add_up_to_its_error(month):
+    load = bs.read(month[:300][["actual", "forecast"]], kind="load")
+    parts = bs.split_by_lead(load).query("valid")
+    total = parts["hour_ahead"] + parts["minutes_ahead"]
+    np.testing.assert_allclose(total, load["error"][parts.index], atol=1e-9)

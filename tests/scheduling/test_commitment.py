@@ -303,7 +303,6 @@ def test_switches_are_all_freed_around_a_change_in_any():
     freed = rounding.loosened(switches, 1)
     np.testing.assert_array_equal(freed["a"], [0, 0, np.nan, np.nan, 1, 1])
     np.testing.assert_array_equal(freed["b"], [1, 1, np.nan, np.nan, 1, 1])
-    np.testing.assert_array_equal(rounding.loosened(switches, 0)["a"], switches["a"])
 
 
 def test_unit_is_kept_on_through_a_pause_only_if_that_spills_nothing():
