@@ -2,7 +2,7 @@
 
 python examples/bitaraf_chapter_3.py BPA_2013_FILE...
 
-The year takes about twenty minutes on two cores. With no files it runs the first three scenarios
+The year takes about a quarter of an hour on two cores. With no files it runs the first three scenarios
 on one synthetic week, whose figures cannot be compared.
 """
 
@@ -46,7 +46,7 @@ scenarios = {
     "demand response and CAES": ({"demand_response": response, "storage": [caes]}, 569, "1 CAES"),
 }
 
-# The dissertation rounds its peak load. Its figures follow from the hourly one.
+# The dissertation rounds its peak load. We infer the hourly one: see docs/scheduling.md.
 peak_mw = 1.24 * record["load"].resample("1h").mean().max()
 
 done = {}
