@@ -6,15 +6,8 @@ import numpy as np
 import pandas as pd
 
 from decomp.checks import InputError, check_count, unknown
-from decomp.signal import (
-    Floats,
-    Signal,
-    SignalLike,
-    as_signal,
-    forecast_error,
-    kind_of_record,
-    surplus_sign,
-)
+from decomp.error import forecast_error, kind_of_record, surplus_sign
+from decomp.signal import Floats, Signal, SignalLike, as_signal
 from decomp.spelling import spell_duration
 from decomp.times import Duration, check_duration
 

@@ -1,6 +1,5 @@
 """The signal contract: finite values at a regular step, and which of them count."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -9,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from decomp.checks import InputError, unknown
+from decomp.checks import InputError
+from decomp.error import warn_if_stale
 from decomp.spelling import spell_duration
 from decomp.times import Duration, check_duration
 
@@ -72,7 +72,7 @@ def as_signal(signal: SignalLike, step: Duration | None = None, name: str = "err
     if isinstance(signal, pd.DataFrame):
         valid = _valid_steps(signal)
         if name == "error":
-            _warn_if_stale(signal, valid)
+            warn_if_stale(signal, valid)
         signal = _column(signal, name)
     values = _values(signal, name)
     index = signal.index if isinstance(signal, pd.Series) else pd.RangeIndex(len(values))
@@ -83,55 +83,9 @@ def as_signal(signal: SignalLike, step: Duration | None = None, name: str = "err
     return Signal(values, valid, index, _step(index, step, name), synthetic, notes)
 
 
-def forecast_error(actual: Floats, forecast: Floats, kind: str = "generation") -> Floats:
-    """Actual less forecast (Bitaraf, Eq. 4-8), turned for a load so that surplus is positive."""
-    return surplus_sign(kind) * (actual - forecast)
-
-
 def runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
     """A row for each stretch of true values: its start, and its end, exclusive."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
-def surplus_sign(kind: str) -> int:
-    """+1 if more than was forecast is a surplus, as for generation; -1 for a load."""
-    signs = {"generation": 1, "load": -1}
-    if kind not in signs:
-        raise unknown("kind", kind, signs)
-    return signs[kind]
-
-
-def kind_of_record(record: object) -> str:
-    """`load` if a record's error has the turned sign, or it was read as one; else `generation`."""
-    if (pair := _error_and_difference(record)) is not None and (agreement := np.dot(*pair)):
-        return "load" if agreement < 0 else "generation"
-    return str(getattr(record, "attrs", {}).get("kind", "generation"))
-
-
-def _error_and_difference(record: object, valid: Any = None) -> Floats | None:
-    """A record's error, and its actual less its forecast, wherever it has all three."""
-    names = ["error", "actual", "forecast"]
-    if not isinstance(record, pd.DataFrame) or not set(names) <= set(record.columns):
-        return None
-    if any(dtype.kind not in "iuf" for dtype in record[names].dtypes):
-        return None
-    error, actual, forecast = record[names].to_numpy(dtype=float, na_value=np.nan).T
-    with np.errstate(invalid="ignore"):
-        pair = np.array([error, actual - forecast])
-    return pair[:, np.isfinite(pair).all(axis=0) & (True if valid is None else valid)]
-
-
-def _warn_if_stale(record: pd.DataFrame, valid: NDArray[np.bool_] | None) -> None:
-    """A forecast that was changed by hand leaves the error as it was. Rounding is no change."""
-    if (pair := _error_and_difference(record, valid)) is None:
-        return
-    error, difference = pair
-    apart = min(np.abs(error - sign * difference).sum() for sign in (1, -1))
-    if apart > 0.01 * np.abs(error).sum():
-        logging.getLogger("bandstore").warning(
-            "The record's error is not its actual less its forecast, and is used as it stands. "
-            'To work it out afresh, use bandstore.read(record.drop(columns="error")).'
-        )
 
 
 def _column(record: pd.DataFrame, name: str) -> pd.Series:

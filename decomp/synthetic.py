@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from decomp.checks import check_count, check_number
-from decomp.signal import SYNTHETIC_NOTE, Floats, forecast_error
+from decomp.error import forecast_error
+from decomp.signal import SYNTHETIC_NOTE, Floats
 
 STEP = pd.Timedelta("5min")
 STEPS_AN_HOUR = 12

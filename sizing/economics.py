@@ -1,5 +1,6 @@
 """What a design costs each year: its stores, and the error that they leave."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -69,6 +70,31 @@ class Economics:
                 "buys, under [economics.exchange_rates] in a catalogue file."
             )
         return rates[self.currency] / rates[currency]
+
+
+def unconverted_prices(economics: Economics) -> list[str]:
+    """A note, if default prices stand in a currency that they were not meant for."""
+    left = [name for name in PRICES if getattr(economics, name) == getattr(Economics, name)]
+    note = (
+        f"The defaults of {', '.join(left)} were assumed in {Economics.currency}, and count here "
+        f"as {economics.currency}, unconverted. Give your own."
+    )
+    return [note] if left and economics.currency != Economics.currency else []
+
+
+def warn_if_set_aside(of_catalog: Economics, given: object) -> None:
+    """Economics that are made afresh undo what a catalogue has changed."""
+    if isinstance(given, Economics):
+        defaults = vars(Economics())
+        lost = [
+            name for name, x in vars(given).items() if x == defaults[name] != vars(of_catalog)[name]
+        ]
+        if lost:
+            logging.getLogger("bandstore").warning(
+                "economics= sets aside the catalogue's %s. To change only some values, give "
+                "dataclasses.replace(load_catalog(path).economics, ...).",
+                ", ".join(lost),
+            )
 
 
 def annuity(rate: float, years: ArrayLike) -> Floats:

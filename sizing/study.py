@@ -1,6 +1,5 @@
 """Everything about a sizing question but the sizes."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +13,7 @@ from decomp.times import Duration
 from sizing.control import methods
 from sizing.control.methods import Method
 from sizing.control.plant import Site
-from sizing.economics import PRICES, Economics
+from sizing.economics import Economics, unconverted_prices, warn_if_set_aside
 from sizing.equipment.catalog import CatalogLike, load_catalog
 from sizing.equipment.technology import Technology
 
@@ -88,7 +87,7 @@ class Study:
                 )
             if technology.prices is None:
                 notes.append(f"{technology.name} has no prices, so designs with it have no cost.")
-        return list(dict.fromkeys([*notes, *_on_assumed_prices(self.economics)]))
+        return list(dict.fromkeys([*notes, *unconverted_prices(self.economics)]))
 
     def attrs(self) -> dict[str, Any]:
         """The `attrs` of a table of results."""
@@ -110,7 +109,7 @@ def as_study(
     """Check the arguments of a sizing call, and look up its names."""
     check_keys(settings, Settings.__annotations__, "keyword")
     known = load_catalog(settings.get("catalog"))
-    _warn_if_set_aside(known.economics, settings.get("economics"))
+    warn_if_set_aside(known.economics, settings.get("economics"))
     return Study(
         as_signal(error, settings.get("step")),
         known[fast],
@@ -138,26 +137,3 @@ def as_studies(
 def _varied(method: Method, others: list[Method]) -> tuple[str, ...]:
     namesakes = [vars(other) for other in others if other.name == method.name]
     return tuple(name for name, x in vars(method).items() if any(x != y[name] for y in namesakes))
-
-
-def _on_assumed_prices(economics: Economics) -> list[str]:
-    left = [name for name in PRICES if getattr(economics, name) == getattr(Economics, name)]
-    note = (
-        f"The defaults of {', '.join(left)} were assumed in {Economics.currency}, and count here "
-        f"as {economics.currency}, unconverted. Give your own."
-    )
-    return [note] if left and economics.currency != Economics.currency else []
-
-
-def _warn_if_set_aside(of_catalog: Economics, given: object) -> None:
-    if isinstance(given, Economics):
-        defaults = vars(Economics())
-        lost = [
-            name for name, x in vars(given).items() if x == defaults[name] != vars(of_catalog)[name]
-        ]
-        if lost:
-            logging.getLogger("bandstore").warning(
-                "economics= sets aside the catalogue's %s. To change only some values, give "
-                "dataclasses.replace(load_catalog(path).economics, ...).",
-                ", ".join(lost),
-            )

@@ -13,7 +13,7 @@ from bandstore.reading.inputs import Input, gather
 from bandstore.reading.options import Names, Where, as_options
 from bandstore.reading.series import labels, read_grid
 from decomp.checks import InputError
-from decomp.signal import forecast_error, kind_of_record, surplus_sign
+from decomp.error import forecast_error, kind_of_record, surplus_sign
 from decomp.times import Duration, Moment
 
 

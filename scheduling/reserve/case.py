@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from decomp.checks import InputError, check_keys, check_number
-from decomp.signal import Floats, Signal, SignalLike, as_signal, kind_of_record
+from decomp.error import kind_of_record
+from decomp.signal import Floats, Signal, SignalLike, as_signal
 from decomp.times import Duration
 from sizing.equipment.catalog import CatalogLike, load_catalog
 from sizing.equipment.technology import Technology
