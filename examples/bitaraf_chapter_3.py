@@ -2,7 +2,7 @@
 
 python examples/bitaraf_chapter_3.py BPA_2013_FILE...
 
-The year takes about a quarter of an hour on two cores. With no files it runs the first three scenarios
+The year takes about 15 minutes on two cores. With no files it runs the first three scenarios
 on one synthetic week, whose figures cannot be compared.
 """
 
