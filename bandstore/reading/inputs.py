@@ -78,7 +78,7 @@ def gather(
     chosen = "forecast" in apart or any(options.columns.get(role) for role in _ERROR_COLUMNS)
     if actual and not chosen and all(map(_is_record, main)):
         for each in main:
-            each.assign({"error": ["error"]})
+            each.assign({"error": [x for x in each.table.names if x.casefold() == "error"]})
     if "forecast" in apart and not actual:
         raise InputError("Give either --error, or a --forecast-file, but not both.")
     for role, inputs in apart.items():
@@ -95,8 +95,12 @@ def gather(
 
 
 def _is_record(each: Input) -> bool:
-    """Whether it is one of our own, whose error may be a load's or may have been changed."""
-    return {*_ERROR_COLUMNS, "valid"} <= set(each.table.names)
+    """Whether it is one of our own, whose error may be a load's or may have been changed.
+
+    Another tool's error may have either sign, so the names must have our case or our order.
+    """
+    ours, names = [*_ERROR_COLUMNS, "valid"], each.table.names
+    return set(ours) <= set(names) or [x for x in map(str.casefold, names) if x in ours] == ours
 
 
 def _sheets(tables: list[Table], wanted: tuple[str, ...]) -> list[Table]:

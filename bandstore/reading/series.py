@@ -63,8 +63,9 @@ def _values(
     else:
         found = units.units_of(table, names, options.unit, notes)
     values = {name: numbers.parse(table, name, options.decimal, notes) for name in names}
-    if "valid" in table.names:  # a saved record holds zeros in its long gaps
-        invalid = np.isin(table.text("valid"), ("False", "FALSE", "false"))
+    # A saved record holds zeros in its long gaps.
+    for flags in (name for name in table.names if name.casefold() == "valid"):
+        invalid = np.isin(table.text(flags), ("False", "FALSE", "false"))
         for column in values.values():
             column[invalid] = np.nan
     return {name: (values[name], found[name]) for name in names}

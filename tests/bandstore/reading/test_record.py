@@ -195,8 +195,8 @@ def demand():
 
 
 def test_record_of_a_load_keeps_its_sign_when_it_is_read_again(demand, write):
-    saved = write(demand.to_csv())
-    for again in (bs.read(demand), bs.read(saved), bs.read(saved, kind="load")):
+    saved, capitals = write(demand.to_csv()), write(demand.to_csv().upper(), "capitals.csv")
+    for again in (*map(bs.read, (demand, saved, capitals)), bs.read(saved, kind="load")):
         assert again["error"].tolist() == [-10, 20, 30]
         assert "This is a load" in " ".join(again.attrs["notes"])
     assert bs.read(saved, kind="generation")["error"].tolist() == [10, -20, -30]
