@@ -12,9 +12,6 @@ from sizing.decision.conclusion import Optimum
 from sizing.designs import PLACES, RATINGS, UNITS, in_units
 from sizing.economics import ERROR_PARTS, STORAGE_PARTS
 
-DESIGN = ["method", "foresight", "fast", "bulk", *UNITS, "generator_mwh"]
-"""What names a row of a sweep in a figure."""
-
 SWEPT = [
     "residual_std_mw",
     "spill_mwh",

@@ -24,9 +24,9 @@ def surplus_sign(kind: str) -> int:
 
 def kind_of_record(record: object) -> str:
     """`load` if a record's error has the turned sign, or it was read as one; else `generation`."""
-    if (pair := _error_and_difference(record)) is not None and (
-        agreement := pair.prod(axis=0).sum()
-    ):
+    pair = _error_and_difference(record)
+    agreement = 0 if pair is None else pair.prod(axis=0).sum()
+    if agreement:
         return "load" if agreement < 0 else "generation"
     return str(getattr(record, "attrs", {}).get("kind", "generation"))
 

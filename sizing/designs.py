@@ -16,6 +16,8 @@ MAX_DESIGNS = 2_000_000
 PLACES = ("fast", "bulk")
 UNITS, RATINGS = ["fast_units", "bulk_units"], list(Sizes._fields)
 COLUMNS = [*UNITS, *RATINGS]
+DESIGN = ["method", "foresight", "fast", "bulk", *UNITS, "generator_mwh"]
+"""The columns of a sweep that must go with any result of a design."""
 
 Units: TypeAlias = float | Iterable[float]
 DesignsLike: TypeAlias = (

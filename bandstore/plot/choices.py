@@ -10,8 +10,9 @@ import pandas as pd
 from bandstore.plot import canvas
 from bandstore.plot.arguments import check_result, table_of
 from bandstore.quantities import foresight_line, quantity
-from bandstore.summaries import COMPARED, DESIGN, design_name, factor_name, is_whole, method_remarks
+from bandstore.summaries import COMPARED, design_name, factor_name, is_whole, method_remarks
 from sizing.decision.conclusion import Optimum
+from sizing.designs import DESIGN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,10 +80,8 @@ def tornado(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     )
     (panel,) = canvas.panels(ax, (8, 1.8 + 0.3 * len(table)))
     # The command's CSV file has the metric and the design as columns.
-    facts, base = (
-        {**table.iloc[0], **table.attrs, **table.attrs.get("design", {})},
-        table["base"].iloc[0],
-    )
+    facts = {**table.iloc[0], **table.attrs, **table.attrs.get("design", {})}
+    base = facts["base"]
     shown = quantity(facts.get("metric", "result"), table["base"], facts["currency"])
     rows = np.arange(len(table))
     for end, colour, offset in (("low", LOW, -0.2), ("high", HIGH, 0.2)):

@@ -10,8 +10,9 @@ import pandas as pd
 from bandstore.plot import canvas
 from bandstore.plot.arguments import table_of
 from bandstore.quantities import Quantity, quantity
-from bandstore.summaries import DESIGN, method_remarks, shown_lives
+from bandstore.summaries import method_remarks, shown_lives
 from decomp.checks import InputError, unknown
+from sizing.designs import DESIGN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,10 +56,10 @@ def surface(table: pd.DataFrame, metric: str = "residual_std_mw", ax: Axes | Non
 
     An `ax` must have `projection="3d"`.
     """
-    table = table_of(table, DESIGN, "sweep")
     from matplotlib import pyplot
     from matplotlib.patches import Patch
 
+    table = table_of(table, DESIGN, "sweep")
     shown, grids = _grids(table, metric)
     if any(min(grid.shape) < 2 for grid in grids.values()):
         raise InputError("A surface needs at least two sizes of each store. Use plot.sweep.")

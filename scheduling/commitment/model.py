@@ -9,6 +9,7 @@ import pandas as pd
 from decomp.signal import Floats
 from scheduling.commitment import demand, storage, thermal
 from scheduling.commitment.horizon import Horizon
+from scheduling.commitment.rounding import EVENTS
 from scheduling.commitment.system import DemandResponse, PowerSystem, Store, ThermalUnit
 from scheduling.commitment.tightening import Mode, Part, least_surplus, spill_in_each_mode
 from sizing import linear
@@ -119,7 +120,7 @@ class Model:
     def _response(self, terms: DemandResponse) -> Any:
         steps, peak = len(self.horizon), self.horizon.peak_mw
         reduction, rebound, starts, stops = (cp.Variable(steps, nonneg=True) for _ in range(4))
-        active = self._switch("reduction", "active")
+        active = self._switch(*EVENTS)
         response = demand.Responding(terms, self.horizon, reduction, rebound, active, starts, stops)
         self._constraints += demand.constraints(response)
         modes = [Mode(active, peak * reduction), Mode(response.rebounding, -peak * rebound)]

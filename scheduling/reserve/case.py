@@ -64,14 +64,15 @@ def as_grid(error: SignalLike, **settings: Unpack[Settings]) -> Grid:
 
 def _load(error: SignalLike, signal: Signal, given: Any) -> Floats:
     if given is None:
-        columns = ["load", *["actual"] * (kind_of_record(error) == "load")]
-        found = [name for name in columns if isinstance(error, pd.DataFrame) and name in error]
-        if not found:
+        record = error if isinstance(error, pd.DataFrame) else pd.DataFrame()
+        given = record.get("load")
+        if given is None and kind_of_record(record) == "load":
+            given = record.get("actual")
+        if given is None:
             raise InputError(
                 "Reliability is measured against the load, and the record has none. Name its "
                 "column with --load, or give a constant one with --load-mw."
             )
-        given = pd.DataFrame(error)[found[0]]
     if np.ndim(given) == 0:
         return np.full(len(signal), check_number("load_mw", given, above=0))
     if len(given) != len(signal):

@@ -13,7 +13,7 @@ from sizing.decision.factors import factors_of
 from sizing.decision.search import Search, allowed_units
 from sizing.decision.targets import Targets, as_targets
 from sizing.decision.whole_units import whole_units
-from sizing.designs import UNITS, design_of
+from sizing.designs import DESIGN, UNITS, design_of
 from sizing.equipment.technology import Technology
 from sizing.parallel import Workers, run_parts
 from sizing.study import Settings, Study, as_study
@@ -91,9 +91,7 @@ def sensitivity(
     table = pd.DataFrame(rows).sort_values(
         "swing", ascending=False, kind="stable", ignore_index=True
     )
-    watched = base[
-        ["method", "foresight", "fast", "bulk", "fast_units", "bulk_units", "generator_mwh"]
-    ]
+    watched = base[DESIGN]
     table.attrs = {**study.attrs(), "notes": notes, "metric": metric, "design": watched.to_dict()}
     table.attrs |= {"cheapest": cheapest, "feasible": search.feasible}
     return table
